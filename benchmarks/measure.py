@@ -1,0 +1,58 @@
+"""What the benchmarks share: the real cases, and the time and memory of a whole process."""
+
+import contextlib
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+# Each case's portfolio file and scored issue days.
+CASES = {
+    "wind": (SHARED / "cases/gefcom2014/wind.yaml", "2013-01-01", "2013-06-30"),
+    "solar": (SHARED / "cases/gefcom2014/solar.yaml", "2013-07-01", "2013-12-31"),
+    "vpp": (SHARED / "cases/gefcom2014/vpp.yaml", "2013-01-01", "2013-06-30"),
+    "pvod": (SHARED / "cases/pvod/portfolio.yaml", "2019-04-01", "2019-05-30"),
+    "germany": (SHARED / "cases/germany/portfolio.yaml", "2024-01-01", "2024-06-29"),
+}
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    gigabytes: float  # the peak of the resident memory of the process and its children together
+    output: str
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+
+
+def measure(*command: object) -> Measured:
+    with tempfile.TemporaryFile("w+") as output:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen([sys.executable, *map(str, command)], stdout=output)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            time.sleep(0.1)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            raise SystemExit(f"{command} ended with status {process.returncode}")
+        output.seek(0)
+        return Measured(seconds, peak / 1e9, output.read())
+
+
+def restable(*arguments: object) -> Measured:
+    return measure("-m", "restable_forecast", *arguments)
+
+
+def backtest(config: Path, first: str, last: str, folder: Path, *options: str) -> tuple[Measured, pd.Series]:
+    """A backtest with monthly refits on an empty store, and its scores by model, node and metric."""
+    places = ["--store", folder / "store", "--out", folder / "out"]
+    run = restable("backtest", config, "--from", first, "--to", last, "--refit", "monthly", *places, *options)
+    return run, pd.read_csv(folder / "out/scores.csv").set_index(["model", "node", "metric"]).value.sort_index()

@@ -1,0 +1,62 @@
+"""The terminal: results to standard output, progress and warnings to standard error."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from ..progress import Advance, show_with
+
+errors = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warning = record.levelno >= logging.WARNING
+        errors.print("Warning: " * warning + record.getMessage(), style="yellow" if warning else None)
+
+
+@contextmanager
+def _progress_bar(description: str, total: int) -> Iterator[Advance]:
+    if not errors.is_terminal:  # a log file wants one line
+        errors.print(description)
+        yield lambda: None
+        return
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=errors, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda: bar.advance(task)
+
+
+def connect_to_library() -> None:
+    logger = logging.getLogger("restable_forecast")
+    logger.handlers, logger.propagate = [_Messages()], False
+    logger.setLevel(logging.INFO)
+    show_with(_progress_bar)
+
+
+def flows() -> ModuleType:
+    """Import the flows. We report errors ourselves, and the temporary server prints tracebacks as it stops."""
+    if "prefect" not in sys.modules:
+        errors.print("Starting Prefect")
+    if not os.environ.get("RESTABLE_DEBUG"):
+        for setting in ("PREFECT_LOGGING_LEVEL", "PREFECT_SERVER_LOGGING_LEVEL", "PREFECT_LOGGING_INTERNAL_LEVEL"):
+            os.environ.setdefault(setting, "CRITICAL")
+    return import_module("restable_forecast.flows")
+
+
+def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1) -> None:
+    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    for number, header in enumerate(headers):
+        table.add_column(header, justify="left" if number < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(str, row))
+    Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)

@@ -1,0 +1,61 @@
+"""What `restable check` prints."""
+
+import pandas as pd
+
+from ..config import HOUR
+from ..observations import observe
+from ..portfolio import nodes
+from ..store.view import Snapshot
+from .console import print_table
+from .summaries import percent
+
+MOST_FILES = 20
+
+
+def print_inputs(snapshot: Snapshot) -> None:
+    config = snapshot.config
+    print(f"{config.name}: {len(config.plants)} plants in {len(nodes(config))} nodes. Times below are UTC.\n")
+    _print_files(snapshot)
+    _print_production(snapshot)
+    for source in config.weather:
+        _print_weather(snapshot, source.name)
+
+
+def _minute(moment: object) -> str:
+    return "-" if pd.isna(moment) else f"{pd.Timestamp(moment):%Y-%m-%d %H:%M}"
+
+
+def _print_files(snapshot: Snapshot) -> None:
+    entries = snapshot.entries[-MOST_FILES:]
+    rows = [[e.origin, f"{e.kind} {e.source}", f"{e.rows:,}", _minute(e.first), _minute(e.last)] for e in entries]
+    title = (
+        "Files" if len(entries) == len(snapshot.entries) else f"The last {MOST_FILES} of {len(snapshot.entries)} files"
+    )
+    print_table(title, ["File", "Table", "Rows", "From", "To"], rows, text_columns=2)
+
+
+def _print_production(snapshot: Snapshot) -> None:
+    config = snapshot.config
+    observations = observe(config, snapshot.read("production"))
+    rows = []
+    for plant in config.plants:
+        power = observations.power[plant.id].dropna() / plant.capacity_mw
+        first, last = power.index.min(), power.index.max()
+        coverage = len(power) / ((last - first) / config.resolution + 1) if len(power) else 0
+        shares = map(percent, (coverage, power.mean(), power.max()))
+        rows.append([plant.id, _minute(first), _minute(last), *shares, observations.flagged[plant.id].sum()])
+    title = "Production (times label the start of each interval; mean and peak in % of capacity)"
+    print_table(title, ["Plant", "From", "To", "Coverage", "Mean", "Peak", "Flagged"], rows)
+
+
+def _print_weather(snapshot: Snapshot, source: str) -> None:
+    table = snapshot.read("weather", source)
+    by_plant = dict(list(table.groupby("plant", observed=True)))
+    rows = []
+    for plant in snapshot.config.plants:
+        own = by_plant.get(plant.id, table[:0])
+        columns = own.drop(columns=["run", "time", "plant"]).dropna(axis=1, how="all").columns
+        lead = (own.time - own.run) / HOUR
+        leads = f"{lead.min():g} to {lead.max():g} h" if len(own) else "-"
+        rows.append([plant.id, " ".join(columns) or "none", own.run.nunique(), _minute(own.run.max()), leads])
+    print_table(f"Weather from {source}", ["Plant", "Variables", "Runs", "Newest run", "Leads"], rows, text_columns=2)

@@ -1,0 +1,105 @@
+"""The schema of every table that crosses a boundary. `data_contracts/` is generated from this file."""
+
+import numpy as np
+import pandas as pd
+from pandera.pandas import Check, Column, DataFrameSchema
+
+from .levels import QUANTILE_COLUMNS
+from .variables import VARIABLES
+
+
+def _instant(description: str) -> Column:
+    return Column(pd.DatetimeTZDtype("us", "UTC"), description=description)
+
+
+def _text(description: str) -> Column:
+    return Column(description=description)  # text or categorical
+
+
+def _optional(description: str, *checks: Check) -> Column:
+    return Column(float, list(checks), nullable=True, required=False, description=description)
+
+
+def _megawatts(description: str) -> Column:
+    return Column(float, Check.ge(0), description=f"{description}, MW")
+
+
+_START = _instant("Start of the interval")
+_ISSUED = _instant("Issue time: nothing that became known later was used")
+_PLANT = _text("A plant's `id` in the portfolio file")
+_NODE = _text("`plant/ID`, `partner/NAME`, `tso/NAME`, `area/NAME` or `group/NAME`")
+_MODEL = _text("The model's name")
+
+PRODUCTION = DataFrameSchema(
+    name="production",
+    description="Measured power. A row is known from the end of its interval, plus the source's `delay`.",
+    columns={
+        "time": _START,
+        "plant": _PLANT,
+        "power_mw": Column(float, nullable=True, description="Mean power over the interval, MW"),
+        "available_capacity_mw": _optional("Capacity that was in service, MW"),
+        "available_power_mw": _optional("What the plant could have produced without curtailment, MW"),
+    },
+    unique=["time", "plant"],
+)
+
+WEATHER = DataFrameSchema(
+    name="weather",
+    description=(
+        "Weather forecasts at each plant. A row is known from `run` plus the source's `delay`, and serves the whole "
+        "step that ends at its `time`. Any further numeric column is used as given. `ghi`, and any column whose name "
+        "ends in `_mean`, is the mean over that step (a run's first step is as long as its second); other columns are "
+        "instantaneous. Plants need not have the same columns."
+    ),
+    columns={
+        "run": _instant("Start of the weather model's run"),
+        "time": _instant("Valid instant"),
+        "plant": _PLANT,
+    }
+    | {
+        name: _optional(f"{variable.meaning}, {variable.unit}", Check.in_range(*variable.tolerated))
+        for name, variable in VARIABLES.items()
+    },
+    unique=["run", "time", "plant"],
+)
+
+FORECASTS = DataFrameSchema(
+    name="forecasts",
+    description="`forecasts.parquet`. Quantiles never cross, and lie between 0 and the node's capacity.",
+    columns={"issued_at": _ISSUED, "time": _START, "node": _NODE, "model": _MODEL, "mean": _megawatts("Expected power")}
+    | {name: _megawatts("Power that production stays below with this probability") for name in QUANTILE_COLUMNS},
+    checks=Check(lambda table: bool((np.diff(table[QUANTILE_COLUMNS]) >= 0).all()), name="quantiles never cross"),
+    unique=["issued_at", "time", "node", "model"],
+    strict=True,
+)
+
+RESERVE = DataFrameSchema(
+    name="reserve",
+    description="`reserve.parquet`. A band can be sold downward whole, or symmetrically as half each way.",
+    columns={
+        "issued_at": _ISSUED,
+        "start": _instant("Start of the product block"),
+        "end": _instant("End of the product block"),
+        "node": _NODE,
+        "model": _MODEL,
+        "method": _text("How the band was derived"),
+        "reserve_mw": _megawatts("The band"),
+    },
+    unique=["issued_at", "start", "node", "model", "method"],
+    strict=True,
+)
+
+SCORES = DataFrameSchema(
+    name="scores",
+    description="`scores.csv`. Errors and volumes are shares of the node's installed capacity.",
+    columns={
+        "model": _MODEL,
+        "node": _NODE,
+        "metric": _text("One of the metrics in docs/scores.md"),
+        "value": Column(float, description="Its value; a metric that is undefined has no row"),
+    },
+    unique=["model", "node", "metric"],
+    strict=True,
+)
+
+CONTRACTS = {schema.name: schema for schema in (PRODUCTION, WEATHER, FORECASTS, RESERVE, SCORES)}

@@ -1,0 +1,1 @@
+"""A simulated portfolio, to try the pipeline on. It proves no accuracy."""

@@ -1,0 +1,1 @@
+"""Predictors: what a model may know about each step."""

@@ -1,0 +1,96 @@
+"""Build training and forecast examples from an as-of view. Both replay issue times in the same way."""
+
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from .. import calendar
+from ..config import DAY, Config, Horizon
+from ..errors import InputError
+from ..observations import observe
+from ..store.view import View
+from .examples import MIN_DAYS, Examples
+from .gaps import fill_gaps
+from .sun import sun_table
+from .weather import Weather, weather_predictors
+
+COLUMN_COVERAGE = 0.8  # a column with less, among a plant's steps with weather, would cost more steps than it gives
+PERSISTENCE_DAYS = 7  # how far back a missing measurement is looked for
+
+
+@dataclass(frozen=True)
+class WeatherChoice:
+    """Which weather a model learns from and is given."""
+
+    sources: tuple[str, ...] = ()
+    extra_delay: timedelta = timedelta(0)
+
+
+def training_examples(view: View, horizon: Horizon, choice: WeatherChoice) -> tuple[Examples, Weather]:
+    """All history that the view knows, each step with the weather that would have been used to forecast it."""
+    config = view.config
+    production = view.production(view.moment - config.training.window if config.training.window else None)
+    power = _power_by_plant(config, production).dropna(how="all")
+    if power.empty:
+        raise too_little_history(view, 0)
+    first, last = (calendar.local_day(power.index[end], config.timezone) for end in (0, -1))
+    steps = calendar.training_steps(config, horizon, first, last)
+    weather = weather_predictors(view, steps, choice.sources, choice.extra_delay)
+    usable = {plant: _well_covered(table) for plant, table in weather.predictors.items()}
+    history = fill_gaps(_examples(config, steps, usable, power.reindex(steps.time).reset_index(drop=True)))
+    learnable = {
+        plant: table
+        for plant, table in history.predictors.items()
+        if history.days(history.of((plant,)).complete) >= MIN_DAYS
+    }
+    return replace(history, predictors=learnable), weather
+
+
+def too_little_history(view: View, days: float) -> InputError:
+    return InputError(
+        f"{view.config.path}, production: at the issue time {view.moment:%Y-%m-%d %H:%M} UTC no plant has more than "
+        f"{days:g} days of measurements, and training needs {MIN_DAYS}. Choose a later date, or add older files."
+    )
+
+
+def forecast_examples(view: View, steps: pd.DataFrame, choice: WeatherChoice) -> tuple[Examples, Weather]:
+    """The steps of one or more issue times, the last of which is the view's."""
+    weather = weather_predictors(view, steps, choice.sources, choice.extra_delay)
+    return _examples(view.config, steps, weather.predictors, _last_known_day(view, steps)), weather
+
+
+def _examples(config: Config, steps: pd.DataFrame, weather: dict[str, pd.DataFrame], power: pd.DataFrame) -> Examples:
+    sites = {plant.id: plant.site for plant in config.plants if plant.technology == "pv" and plant.site}
+    starts = calendar.seconds(steps.time)
+    tables = {site: sun_table(site, starts, config.resolution.seconds) for site in set(sites.values())}
+    sun = {plant: tables[site] for plant, site in sites.items()}
+    predictors = {plant: table for plant, table in weather.items() if len(table.columns)}
+    return Examples(config, config.plants, steps, predictors, sun, power, power.notna())
+
+
+def _well_covered(table: pd.DataFrame) -> pd.DataFrame:
+    counts = table.count()
+    return table.loc[:, (counts > 0) & (counts >= COLUMN_COVERAGE * counts.max())]
+
+
+def _power_by_plant(config: Config, production: pd.DataFrame) -> pd.DataFrame:
+    """MW by time and plant, within what a plant can offer."""
+    trusted = observe(config, production).trusted
+    return trusted.clip(upper=np.array([plant.capacity_mw for plant in config.plants]), axis=1)
+
+
+def _last_known_day(view: View, steps: pd.DataFrame) -> pd.DataFrame:
+    """Each plant's power at the same local time, on the last day that was fully known at the step's issue time."""
+    config, zone = view.config, view.config.timezone
+    delay = max(source.delay for source in config.production)
+    power = _power_by_plant(config, view.production(steps.issued_at.min() - delay - (PERSISTENCE_DAYS + 2) * DAY))
+    power.index = calendar.wall_clock(power.index.to_series(), zone)
+    power = power[~power.index.duplicated()]
+    first_unknown_day = calendar.wall_clock(steps.issued_at - delay, zone).dt.normalize()
+    same_time = first_unknown_day + pd.to_timedelta(np.round(steps.hour * 60), unit="min")
+    known = np.full((len(steps), len(config.plants)), np.nan)
+    for days_back in range(1, PERSISTENCE_DAYS + 1):
+        known = np.where(np.isnan(known), power.reindex(same_time - days_back * DAY).to_numpy(), known)
+    return pd.DataFrame(known, columns=power.columns)

@@ -1,0 +1,91 @@
+"""What a model is given: steps, with each plant's predictors and, for training, its output."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..config import DAY, Config, Plant
+from ..portfolio import Members, capacity
+
+MIN_DAYS = 14
+MEASURED_SHARE = 2 / 3  # of a node's capacity, for a step to be learned from while the rest is borrowed
+
+
+@dataclass(frozen=True)
+class Examples:
+    """All frames share the index of `steps`."""
+
+    config: Config
+    plants: tuple[Plant, ...]
+    steps: pd.DataFrame  # issued_at, time, lead_day, hour, block
+    predictors: dict[str, pd.DataFrame]  # by plant; a plant that is forecast without weather has no entry
+    sun: dict[str, pd.DataFrame]  # by PV plant with coordinates: elevation, hour_angle, clear_sky, night
+    power: pd.DataFrame  # MW by plant. In training the outcome; in a forecast the last day that is fully known
+    measured: pd.DataFrame  # false where `power` is missing, or borrowed from a similar plant
+
+    def of(self, members: Members, without_weather: Collection[str] = ()) -> "Examples":
+        """The same steps, for one node."""
+        chosen = set(members)
+        return replace(
+            self,
+            plants=tuple(plant for plant in self.plants if plant.id in chosen),
+            predictors={p: self.predictors[p] for p in members if p in self.predictors and p not in without_weather},
+            sun={plant: self.sun[plant] for plant in members if plant in self.sun},
+            power=self.power[list(members)],
+            measured=self.measured[list(members)],
+        )
+
+    @property
+    def capacities(self) -> np.ndarray:
+        return np.array([plant.capacity_mw for plant in self.plants])
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Each plant's share of the capacity."""
+        return self.capacities / self.capacities.sum()
+
+    @property
+    def has_pv(self) -> bool:
+        return any(plant.technology == "pv" for plant in self.plants)
+
+    @cached_property
+    def output(self) -> np.ndarray:
+        """The plants' total power, per unit of capacity."""
+        return self.power.to_numpy().sum(axis=1) / capacity(self.plants)
+
+    @cached_property
+    def ceiling(self) -> np.ndarray:
+        """The most that the plants can produce, per unit: PV counts only by day."""
+        total = np.zeros(len(self.steps))
+        for plant, share in zip(self.plants, self.shares, strict=True):
+            total += share * ~self.sun[plant.id].night.to_numpy() if plant.id in self.sun else share
+        return total.round(12)
+
+    @cached_property
+    def has_weather(self) -> np.ndarray:
+        complete = np.ones(len(self.steps), dtype=bool)
+        for table in self.predictors.values():
+            complete &= ~np.isnan(table.to_numpy()).any(axis=1)
+        return complete
+
+    @cached_property
+    def complete(self) -> np.ndarray:
+        """The steps to learn from. Mostly borrowed ones count only where there are too few others."""
+        whole = self.has_weather & ~np.isnan(self.output)
+        trusted = whole & (self.measured.to_numpy() @ self.shares >= MEASURED_SHARE)
+        return trusted if self.days(trusted) >= MIN_DAYS else whole
+
+    def days(self, chosen: np.ndarray) -> float:
+        """How many days the chosen steps add up to. A day of 23 hours must not cost a user the fourteenth."""
+        return round(int(chosen.sum()) * self.config.resolution / DAY, 1)
+
+    def hourly(self, chosen: np.ndarray) -> np.ndarray:
+        """Row numbers of one chosen step an hour, at a changing minute. Steps within an hour share their weather,
+        so the rest would cost time and make a leaf of ten samples look better founded than it is."""
+        per_hour = 3600 // self.config.resolution.seconds
+        position = np.arange(len(self.steps))
+        minute = np.random.default_rng(self.config.training.seed).integers(per_hour, size=len(position))
+        return np.flatnonzero(chosen & (position % per_hour == minute[position // per_hour]))

@@ -1,0 +1,76 @@
+"""Fill the holes in a plant's training history from similar plants.
+
+Without this, one newcomer would cut the history of every node above it down to its own, and a large portfolio would
+have no complete step at all. A borrowed series moves with its lender, so it hides smoothing: the error is cautious.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..config import Plant
+from .examples import MIN_DAYS, Examples
+
+LENDERS = 5
+
+
+def fill_gaps(history: Examples) -> Examples:
+    per_unit = history.power / history.capacities
+    power, predictors = history.power.copy(), dict(history.predictors)
+    for plant in history.plants:
+        own = per_unit[plant.id]
+        if own.notna().all():
+            continue
+        output, weather = own.copy(), predictors.get(plant.id)
+        for lender in _lenders(history, per_unit, plant):
+            holes = output.isna() & per_unit[lender].notna()
+            output[holes] = (per_unit[lender][holes] * _ratio(history, own, per_unit[lender])).clip(upper=1)
+            if (lent := history.predictors.get(lender)) is not None:
+                weather = _with_rows_of(lent, weather, holes)
+        power[plant.id] = output * plant.capacity_mw
+        if weather is not None:
+            predictors[plant.id] = weather
+    return replace(history, power=power, predictors=predictors)
+
+
+def _with_rows_of(lent: pd.DataFrame, own: pd.DataFrame | None, rows: pd.Series) -> pd.DataFrame:
+    """Borrowed output comes with the weather that explains it."""
+    if own is None:
+        return lent
+    own = own.copy()
+    own.loc[rows] = lent.reindex(columns=own.columns).fillna(own).loc[rows].astype(np.float32)
+    return own
+
+
+def _lenders(history: Examples, per_unit: pd.DataFrame, plant: Plant) -> list[str]:
+    """Plants of the same technology: the best correlated first, or the nearest while there is little to correlate."""
+    measured = history.measured
+    others = [
+        other
+        for other in history.plants
+        if other.technology == plant.technology and other.id != plant.id and measured[other.id].any()
+    ]
+    others.sort(key=lambda other: _distance(plant, other))
+    ids = [other.id for other in others[: 10 * LENDERS]]
+    if ids and history.days(measured[plant.id].to_numpy()) >= 3:
+        with np.errstate(all="ignore"):  # a plant that stood still correlates with nothing
+            correlation = per_unit[ids].apply(lambda other: other.corr(per_unit[plant.id], min_periods=48))
+        ids = list(correlation.sort_values(ascending=False, kind="stable").index)
+    return ids[:LENDERS]
+
+
+def _distance(one: Plant, other: Plant) -> float:
+    if not one.site or not other.site:
+        return np.inf
+    east = ((one.site[1] - other.site[1] + 180) % 360 - 180) * np.cos(np.radians(one.site[0]))
+    return float(np.hypot(one.site[0] - other.site[0], east))
+
+
+def _ratio(history: Examples, own: pd.Series, lent: pd.Series) -> float:
+    """The borrower's yield over the lender's. A few good days are no reason to promise more than the lender."""
+    both = (own.notna() & lent.notna()).to_numpy()
+    if history.days(both) < 1 or lent[both].sum() <= 0:
+        return 1.0
+    ratio = own[both].sum() / lent[both].sum()
+    return ratio if history.days(both) >= MIN_DAYS else min(ratio, 1.0)

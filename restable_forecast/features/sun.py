@@ -1,0 +1,67 @@
+"""The sun's position and clear-sky irradiance at a site. Times are seconds since 1970."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from pvlib import clearsky, solarposition
+
+GRID_SECONDS = 300
+DAY_SECONDS = 86400
+# Refraction, the sun's radius and the error of the analytical position leave light until about here.
+NIGHT_BELOW_DEGREES = -2.0
+
+Site = tuple[float, float]
+
+
+def position(site: Site, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Elevation and hour angle in degrees (Spencer, 1971: within half a degree, and fast enough for years)."""
+    day_of_year = (times / DAY_SECONDS) % 365.2422 + 0.75  # continuous, so that leap years make no jump
+    solar_hour = times % DAY_SECONDS / 3600 + solarposition.equation_of_time_spencer71(day_of_year) / 60
+    hour_angle = (15 * solar_hour + site[1]) % 360 - 180
+    declination = solarposition.declination_spencer71(day_of_year)
+    zenith = solarposition.solar_zenith_analytical(np.radians(site[0]), np.radians(hour_angle), declination)
+    return 90 - np.degrees(zenith), hour_angle
+
+
+@dataclass(frozen=True)
+class ClearSky:
+    """Clear-sky irradiance (Haurwitz, 1945), summed over time. It rises strictly, by a trace even at night."""
+
+    edges: np.ndarray
+    total: np.ndarray
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        return np.interp(times, self.edges, self.total)
+
+    def mean(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """In W/m2."""
+        return ((self(end) - self(start)) * GRID_SECONDS / (end - start) - 1) / 1000
+
+
+def clear_sky(site: Site, first: float, last: float) -> ClearSky:
+    return _clear_sky(site, int(first // DAY_SECONDS) - 1, int(last // DAY_SECONDS) + 2)
+
+
+@lru_cache(maxsize=8)
+def _clear_sky(site: Site, first_day: int, last_day: int) -> ClearSky:
+    edges = np.arange(first_day * DAY_SECONDS, last_day * DAY_SECONDS + 1, GRID_SECONDS, dtype=float)
+    elevation, _ = position(site, edges[:-1] + GRID_SECONDS / 2)
+    ghi = clearsky.haurwitz(pd.Series(90 - elevation)).ghi.to_numpy()
+    # Whole numbers add up exactly, so no value depends on where the sum happens to start.
+    return ClearSky(edges, np.r_[0, np.cumsum(np.round(ghi * 1000) + 1)])
+
+
+def sun_table(site: Site, starts: np.ndarray, step: int) -> pd.DataFrame:
+    """For each step: elevation, hour_angle, clear_sky, and night, true only if the sun is down throughout."""
+    elevation, hour_angle = position(site, starts + step / 2)
+    highest = np.maximum.reduce([elevation, position(site, starts)[0], position(site, starts + step)[0]])
+    return pd.DataFrame(
+        {
+            "elevation": elevation.astype(np.float32),
+            "hour_angle": hour_angle.astype(np.float32),
+            "clear_sky": clear_sky(site, starts.min(), starts.max()).mean(starts, starts + step).astype(np.float32),
+            "night": highest < NIGHT_BELOW_DEGREES,
+        }
+    )

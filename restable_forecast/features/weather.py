@@ -1,0 +1,102 @@
+"""A plant's weather predictors (Camal et al., 2018, section IV).
+
+Columns are named `SOURCE:VARIABLE@LAG`, with the lag in hours: `gfs:speed100@-1`. Lags stay within the run.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from ..calendar import seconds
+from ..config import Config, Plant
+from ..store.view import View
+from ..variables import is_step_mean
+from .runs import NewestRuns, rows_of
+from .sun import clear_sky
+
+NEAR_LAGS = (-1, 0, 1)
+FAR_LAGS = (-4, -3, -2, -1, 0, 1, 2, 3, 4)  # for the variable that drives the plant
+DRIVERS = {"wind": ("speed100", "speed10", "wind_speed"), "pv": ("ghi",)}
+# Left out, with the columns derived from them (`ghi_std`): they only cost time, and their absence must not matter.
+UNRELATED = {"wind": ("ghi", "tcc"), "pv": ("u100", "v100", "speed100")}
+_MARGIN = pd.Timedelta("2D")  # rows around the steps, for lags and for telling step lengths
+
+
+def column_name(source: str, variable: str, lag: int) -> str:
+    return f"{source}:{variable}@{lag}"
+
+
+def split_name(column: str) -> tuple[str, str, int]:
+    source, _, rest = column.partition(":")
+    variable, _, lag = rest.rpartition("@")
+    return source, variable, int(lag)
+
+
+@dataclass(frozen=True)
+class Weather:
+    predictors: dict[str, pd.DataFrame]  # by plant; NaN where no known run covers the step
+    runs: dict[str, pd.DataFrame]  # by plant, a column a source: the start of the oldest run used, in seconds
+
+
+def weather_predictors(
+    view: View, steps: pd.DataFrame, sources: tuple[str, ...], extra_delay: timedelta = timedelta(0)
+) -> Weather:
+    """Each step's predictors, from runs that were known at its own issue time (less `extra_delay`)."""
+    config = view.config
+    cutoff, starts = seconds(steps.issued_at - extra_delay), seconds(steps.time)
+    columns: dict[str, dict[str, np.ndarray]] = {plant.id: {} for plant in config.plants}
+    runs: dict[str, dict[str, np.ndarray]] = {plant.id: {} for plant in config.plants}
+    plants = {plant.id: plant for plant in config.plants}
+    for source in sources:
+        table = view.weather(source, steps.time.min() - _MARGIN, steps.time.max() + _MARGIN)
+        for plant_id, rows in table.groupby("plant", observed=True):
+            if plant_id in plants:
+                rows = rows.dropna(axis=1, how="all").sort_values(["run", "time"])
+                found, runs[plant_id][source] = _from_source(config, plants[plant_id], source, rows, cutoff, starts)
+                columns[plant_id] |= found
+    return Weather(
+        {plant: pd.DataFrame(found, index=steps.index) for plant, found in columns.items()},
+        {plant: pd.DataFrame(found, index=steps.index) for plant, found in runs.items()},
+    )
+
+
+def _from_source(
+    config: Config, plant: Plant, source: str, table: pd.DataFrame, cutoff: np.ndarray, starts: np.ndarray
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    step = config.resolution.seconds
+    rows = rows_of(table, step)
+    # A run that lacks a variable is passed over for that variable; variables with the same holes share the search.
+    searches: dict[bytes, NewestRuns] = {}
+    at_lag: dict[str, Callable[[int], np.ndarray]] = {}
+    for variable in table.columns.difference(["run", "time", "plant", "known_at"]):
+        if variable.partition("_")[0] in UNRELATED[plant.technology]:
+            continue
+        values = table[variable].to_numpy(dtype=float)
+        present = ~np.isnan(values)
+        if (holes := present.tobytes()) not in searches:
+            searches[holes] = NewestRuns(rows[present], cutoff, starts, step)
+        if not is_step_mean(variable):
+            at_lag[variable] = searches[holes].instantaneous(values[present])
+        elif variable == "ghi" and plant.site:
+            shape = clear_sky(plant.site, rows.start.min(), rows.end.max())
+            at_lag[variable] = searches[holes].mean(values[present], shape)
+        else:
+            at_lag[variable] = searches[holes].mean(values[present], np.asarray)
+    for height in (10, 100):
+        if f"u{height}" in at_lag and f"v{height}" in at_lag:
+            at_lag[f"speed{height}"] = _speed(at_lag[f"u{height}"], at_lag[f"v{height}"])
+    drivers = [name for name in DRIVERS[plant.technology] if name in at_lag][:1] or list(at_lag)
+    columns = {
+        column_name(source, variable, lag): at(lag * 3600)
+        for variable, at in at_lag.items()
+        for lag in (FAR_LAGS if variable in drivers else NEAR_LAGS)
+    }
+    used = [search.spread(search.run.astype(float)) for search in searches.values()]
+    return columns, np.fmin.reduce([np.full(len(starts), np.nan), *used])
+
+
+def _speed(east: Callable[[int], np.ndarray], north: Callable[[int], np.ndarray]) -> Callable[[int], np.ndarray]:
+    return lambda lag: np.hypot(east(lag), north(lag))

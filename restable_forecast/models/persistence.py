@@ -1,0 +1,20 @@
+"""The same time of day, on the last day that is fully known at the issue time."""
+
+import numpy as np
+
+from ..features.examples import Examples
+from ..levels import LEVELS
+from .base import Prediction
+from .climatology import Climatology
+
+
+class Persistence:
+    def fit(self, history: Examples) -> None:
+        self.when_unmeasured = Climatology()
+        self.when_unmeasured.fit(history)
+
+    def predict(self, future: Examples) -> Prediction:
+        usual = self.when_unmeasured.predict(future).mean
+        per_unit = future.power.to_numpy() / future.capacities
+        output = np.where(np.isnan(per_unit), usual[:, None], per_unit) @ future.shares
+        return Prediction(np.repeat(output[:, None], len(LEVELS), axis=1), output)

@@ -1,0 +1,34 @@
+"""Quantile regression forest (Meinshausen, 2006), as used by Camal et al. (2018)."""
+
+import numpy as np
+from quantile_forest import RandomForestQuantileRegressor
+
+from ..features.examples import Examples
+from ..levels import LEVELS
+from .base import Prediction, with_mean
+from .design import informative, node_predictors
+
+JITTER = 1e-6
+
+
+class QuantileForest:
+    def fit(self, history: Examples) -> None:
+        rows = history.hourly(history.complete & (history.ceiling > 0))
+        predictors = node_predictors(history).iloc[rows]
+        self.columns = informative(predictors)
+        seed = history.config.training.seed
+        # A run of equal outputs (calm, full power) would stay in one huge leaf, and the library pads every leaf to
+        # the size of the largest. A trace of noise keeps the trees splitting.
+        output = history.output[rows] + np.random.default_rng(seed).uniform(0, JITTER, len(rows))
+        self.forest = RandomForestQuantileRegressor(
+            100,
+            min_samples_leaf=10,
+            max_features=1 / 3,
+            max_samples=min(len(rows), max(1500, len(rows) // 3)),
+            max_samples_leaf=None,  # the default, one sample a leaf, overstates low quantiles
+            random_state=seed,
+        ).fit(predictors[self.columns].to_numpy(), output)
+
+    def predict(self, future: Examples) -> Prediction:
+        predictors = node_predictors(future)[self.columns].to_numpy()
+        return with_mean(self.forest.predict(predictors, quantiles=list(LEVELS)) - JITTER)

@@ -1,0 +1,127 @@
+"""What one forecast or backtest is made from."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from .. import calendar
+from ..config import Config, Horizon
+from ..errors import InputError, suggest
+from ..models import MODELS, PLANT_SUM
+from ..store.files import digest, file_digest, safe_name
+from ..store.view import Snapshot
+
+
+@dataclass(frozen=True)
+class Period:
+    """Issue days that one fit serves."""
+
+    fitted_on: date  # models learn from what was known at this day's issue time
+    days: tuple[date, ...]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model with the weather that it is given."""
+
+    label: str  # in the `model` column of the results
+    model: str
+    sources: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    snapshot: Snapshot
+    horizon_name: str
+    candidates: tuple[Candidate, ...]
+    adds_plant_sum: bool
+    work: Path  # for intermediate results; every worker must see it
+    kept_models: Path | None = None  # where a daily forecast keeps its trained models
+
+    @property
+    def config(self) -> Config:
+        return self.snapshot.config
+
+    @property
+    def horizon(self) -> Horizon:
+        return self.config.horizon(self.horizon_name)
+
+    @property
+    def labels(self) -> list[str]:
+        return [candidate.label for candidate in self.candidates] + [PLANT_SUM] * self.adds_plant_sum
+
+    def issue_time(self, day: date) -> pd.Timestamp:
+        return calendar.issue_time(self.config, self.horizon, day)
+
+    def folder(self, period: Period) -> Path:
+        return self.work / period.days[0].isoformat()
+
+
+def store_of(config: Config, store: Path | None) -> Path:
+    return writable(store.absolute() if store else config.path.parent / "store", "--store")
+
+
+def results_folder(config: Config, store: Path, *names: object) -> Path:
+    """Where results go when no folder is named."""
+    return store / "results" / safe_name(config.name) / "_".join(map(str, names))
+
+
+def writable(folder: Path, option: str) -> Path:
+    """Find out before the work, not after it, that its results have nowhere to go."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"{existing}: not a folder that can be written to. Name another with {option}.")
+    return folder
+
+
+def choose_horizon(config: Config, name: str | None) -> str:
+    name = name.replace("-", "_") if name else config.horizon_names[0]
+    config.horizon(name)
+    return name
+
+
+def choose_candidates(config: Config, horizon: str, names: Sequence[str]) -> tuple[Candidate, ...]:
+    """The named models, without `plant_sum`, which is derived from the first of them."""
+    candidates = []
+    for name in [name for name in dict.fromkeys(names) if name != PLANT_SUM] or [config.model]:
+        if name not in MODELS:
+            raise InputError(f"There is no model '{name}'. {suggest(name, MODELS)}")
+        sources = config.horizon(horizon).sources or tuple(source.name for source in config.weather)
+        sources = sources if MODELS[name].uses_weather else ()
+        if MODELS[name].uses_weather and not sources:
+            raise InputError(f"{config.path}: {name} needs weather. Add a source under `weather`, or use climatology.")
+        candidates.append(Candidate(name, name, sources))
+    return tuple(candidates)
+
+
+def issue_days(config: Config, horizon: str, first: date, last: date) -> list[date]:
+    if last < first:
+        raise InputError(f"--to {last} is before --from {first}. Swap them.")
+    if not 1970 < first.year <= last.year < 2200:
+        raise InputError(f"{first} to {last} is not within the years 1971 to 2199. Correct the date.")
+    settings = config.horizon(horizon)
+    days = [day for day in calendar.days_between(first, last) if calendar.is_issue_day(settings, day)]
+    if not days:
+        raise InputError(
+            f"{config.path}: {horizon} is issued on {settings.weekday}s, and there is none from {first} to {last}. "
+            f"The one before is {calendar.latest_issue_day(settings, first)}."
+        )
+    return days
+
+
+@cache
+def code_fingerprint() -> str:
+    """Changes with our code or a learning library, so that nothing that another version computed is reused."""
+    package = Path(__file__).parent.parent
+    libraries = [version(name) for name in ("lightgbm", "numpy", "pandas", "quantile-forest", "scikit-learn")]
+    return digest([file_digest(path) for path in sorted(package.rglob("*.py"))], libraries)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

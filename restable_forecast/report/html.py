@@ -1,0 +1,27 @@
+"""Fill a template. Users' names reach a page only escaped, or as JSON."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from .. import __version__
+
+
+def numbers(values: Any, decimals: int = 5) -> list[float | None]:
+    """For JSON, which has no NaN."""
+    return [None if np.isnan(value) else value for value in np.asarray(values, dtype=float).round(decimals).tolist()]
+
+
+def columns(table: pd.DataFrame, names: list[str], decimals: int = 5) -> dict[str, list[float | None]]:
+    return {name: numbers(table[name], decimals) for name in names}
+
+
+def render(template: str, **values: Any) -> str:
+    loader = PackageLoader("restable_forecast.report")
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template(template).render(plotly=Markup(get_plotlyjs()), version=__version__, **values)

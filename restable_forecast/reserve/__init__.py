@@ -1,0 +1,1 @@
+"""Reserve volumes, from quantile forecasts."""

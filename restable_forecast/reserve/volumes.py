@@ -1,0 +1,20 @@
+"""The reserve band of each product block."""
+
+import numpy as np
+
+
+def block_starts(block: np.ndarray) -> np.ndarray:
+    """The first row of each block, from the steps' block numbers."""
+    return np.flatnonzero(np.diff(block, prepend=-1))
+
+
+def restable_reserve(node: np.ndarray, plants: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The REstable report's formula F.6: `max(0, min over the block of q_node - max over block and plants of q_plant)`.
+
+    `node` holds the node's risk quantile for each step, and `plants` a column of the same for each of its plants, all
+    in MW. A node of one plant has no other to fall back on, and subtracts nothing.
+    """
+    least = np.minimum.reduceat(node, starts)
+    if plants.shape[1] == 1:
+        return least
+    return np.maximum(0, least - np.maximum.reduceat(plants.max(axis=1), starts))

@@ -1,0 +1,1 @@
+"""Scores of forecasts and reserve. Errors and volumes are shares of installed capacity."""

@@ -1,0 +1,151 @@
+"""All scores of a set of forecasts. The forecasts pass through in batches, and only a few numbers a step stay."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..calendar import seconds
+from ..config import HOUR, Config
+from ..levels import LEVELS, PERCENTILES, QUANTILE_COLUMNS
+from ..models import BENCHMARKS
+from ..observations import Observations
+from ..portfolio import node_capacities, nodes
+from .metrics import consistency_bars, quantile_loss, randomised_pit, skill, smoothing_factor
+from .reserve import reserve_scores
+
+FAN_COLUMNS = ["q0.01", "q0.1", "q0.5", "q0.9", "q0.99"]
+HEADLINE_LEVELS = ["q0.001", "q0.01", "q0.05", "q0.5"]
+PIT_BINS = 20
+Subject = tuple[str, str]  # model and node
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    scores: pd.DataFrame  # model, node, metric, value
+    by_lead: pd.DataFrame  # model, node, lead_hours, steps, nrmse, nmae, pinball
+    reliability: pd.DataFrame  # model, node, level, below, at_or_below, below_randomised, bar_low, bar_high, ...
+    pit: pd.DataFrame  # model, node, pit_from, share
+    steps: dict[Subject, pd.DataFrame]  # issued_at, time, observed, flagged, FAN_COLUMNS in MW, error, pinball, pit
+
+    def files(self) -> dict[str, pd.DataFrame]:
+        return {
+            "scores.csv": self.scores,
+            "scores_by_lead.csv": self.by_lead,
+            "reliability.csv": self.reliability,
+            "pit.csv": self.pit,
+        }
+
+
+@dataclass
+class _Tally:
+    steps: list[pd.DataFrame] = field(default_factory=list)
+    by_level: np.ndarray = field(default_factory=lambda: np.zeros((3, len(LEVELS))))  # below, at or below, loss
+    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+
+    def add(self, forecasts: pd.DataFrame, node: pd.DataFrame, capacity: float) -> None:
+        observed = node.reindex(pd.DatetimeIndex(forecasts.time))
+        power = observed.power.to_numpy().round(6)  # as the quantiles are, so that a tie stays a tie
+        flagged = observed.flagged.to_numpy(dtype=bool) & ~np.isnan(power)
+        scored = ~np.isnan(power) & ~flagged
+        y, quantiles = power[scored], forecasts[QUANTILE_COLUMNS].to_numpy()[scored]
+        loss = quantile_loss(y, quantiles) / capacity
+        self.by_level += [(y[:, None] < quantiles).sum(0), (y[:, None] <= quantiles).sum(0), loss.sum(0)]
+        judged = np.full((3, len(power)), np.nan)
+        error = (quantiles[:, QUANTILE_COLUMNS.index("q0.5")] - y) / capacity
+        judged[:, scored] = [error, loss[:, PERCENTILES].mean(axis=1), randomised_pit(y, quantiles, self.rng)]
+        columns = {name: forecasts[name].array.copy() for name in ("issued_at", "time")}
+        columns |= {name: forecasts[name].to_numpy(np.float32) for name in FAN_COLUMNS}
+        columns |= {"observed": power, "flagged": flagged, "error": judged[0], "pinball": judged[1], "pit": judged[2]}
+        self.steps.append(pd.DataFrame(columns))
+
+
+def evaluate(
+    config: Config, forecasts: Iterable[pd.DataFrame], reserve: pd.DataFrame, observations: Observations
+) -> Evaluation:
+    members, capacities = nodes(config), node_capacities(config)
+    observed = {node: observations.of(plants) for node, plants in members.items()}
+    tallies: dict[Subject, _Tally] = defaultdict(_Tally)
+    for batch in forecasts:
+        for (model, node), rows in batch.groupby(["model", "node"], sort=False):
+            if node in members:
+                tallies[model, node].add(rows, observed[node], capacities[node])
+    steps = {subject: pd.concat(tally.steps, ignore_index=True) for subject, tally in tallies.items()}
+    scored = {subject: table.dropna(subset="error") for subject, table in steps.items() if table.error.notna().any()}
+    reliability = {subject: _reliability(table, tallies[subject].by_level) for subject, table in scored.items()}
+
+    metrics = {subject: _counts(table) for subject, table in steps.items()}
+    trusted = observations.trusted
+    for (model, node), table in scored.items():
+        metrics[model, node] |= _accuracy(table, reliability[model, node])
+        plant_capacities = np.array([capacities[f"plant/{plant}"] for plant in members[node]])
+        power = trusted[list(members[node])].loc[table.time.unique()].to_numpy()
+        metrics[model, node]["smoothing_factor"] = smoothing_factor(power, plant_capacities)
+    for model, node in scored:
+        for benchmark in BENCHMARKS:
+            if benchmark != model and (benchmark, node) in scored:
+                for name in ("nrmse", "pinball"):
+                    value = skill(metrics[model, node][name], metrics[benchmark, node][name])
+                    metrics[model, node][f"{name}_skill_vs_{benchmark}"] = value
+    for (model, node, method), blocks in reserve.groupby(["model", "node", "method"], sort=False):
+        if node in members:
+            found = reserve_scores(blocks, observed[node], capacities[node], config.resolution)
+            metrics[model, node] |= {f"{method}_reserve_{name}": value for name, value in found.items()}
+
+    rows = [(*subject, name, float(value)) for subject, found in metrics.items() for name, value in found.items()]
+    return Evaluation(
+        pd.DataFrame(rows, columns=["model", "node", "metric", "value"]).dropna(ignore_index=True),
+        _stacked({subject: _by_lead(table) for subject, table in scored.items()}),
+        _stacked(reliability),
+        _stacked({subject: _pit_histogram(table) for subject, table in scored.items()}),
+        steps,
+    )
+
+
+def _stacked(tables: dict[Subject, pd.DataFrame]) -> pd.DataFrame:
+    if not tables:
+        return pd.DataFrame(columns=["model", "node"])
+    return pd.concat(tables, names=["model", "node"]).reset_index(["model", "node"]).reset_index(drop=True)
+
+
+def _counts(steps: pd.DataFrame) -> dict[str, float]:
+    return {
+        "steps_scored": steps.error.count(),
+        "steps_flagged": steps.flagged.sum(),
+        "steps_missing": steps.observed.isna().sum(),
+    }
+
+
+def _accuracy(steps: pd.DataFrame, reliability: pd.DataFrame) -> dict[str, float]:
+    found = {
+        "nrmse": np.sqrt((steps.error**2).mean()),
+        "nmae": steps.error.abs().mean(),
+        "bias": steps.error.mean(),
+        "pinball": steps.pinball.mean(),
+    }
+    for column in HEADLINE_LEVELS:
+        row = reliability.iloc[QUANTILE_COLUMNS.index(column)]
+        found |= {f"{name}_{column}": row[name] for name in ("below", "at_or_below", "quantile_score")}
+    return found
+
+
+def _by_lead(steps: pd.DataFrame) -> pd.DataFrame:
+    errors = pd.DataFrame({"nrmse": steps.error**2, "nmae": steps.error.abs(), "pinball": steps.pinball})
+    groups = errors.groupby(((steps.time - steps.issued_at) // HOUR).rename("lead_hours"))
+    means = groups.mean()
+    return means.assign(nrmse=np.sqrt(means.nrmse), steps=groups.size()).reset_index()
+
+
+def _reliability(steps: pd.DataFrame, by_level: np.ndarray) -> pd.DataFrame:
+    below, at_or_below, loss = by_level / len(steps)
+    low, high = consistency_bars(steps.pit.to_numpy(), seconds(steps.issued_at))
+    columns = {"level": LEVELS, "below": below, "at_or_below": at_or_below}
+    columns["below_randomised"] = np.searchsorted(np.sort(steps.pit), LEVELS) / len(steps)
+    return pd.DataFrame(columns | {"bar_low": low, "bar_high": high, "quantile_score": loss})
+
+
+def _pit_histogram(steps: pd.DataFrame) -> pd.DataFrame:
+    counts, edges = np.histogram(steps.pit, PIT_BINS, (0, 1))
+    return pd.DataFrame({"pit_from": edges[:-1].round(6), "share": counts / len(steps)})

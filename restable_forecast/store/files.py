@@ -1,0 +1,81 @@
+"""Writing files so that a kill or a full disk leaves either the old one or the whole new one."""
+
+import hashlib
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
+PARTIAL = ".partial"
+
+
+def partial_name(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a temporary path to write to; it takes the place of `path` only if the block ends well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = partial_name(path)
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=1, default=str))
+
+
+def write_parquet(path: Path, table: pd.DataFrame) -> None:
+    with atomic(path) as temporary:
+        # Small row groups let a daily forecast skip the years that it does not need.
+        table.to_parquet(temporary, index=False, row_group_size=100_000)
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV with times in UTC, in which no text cell can be taken for a spreadsheet formula."""
+    cells = {}
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.DatetimeTZDtype):
+            codes, instants = pd.factorize(column)
+            cells[name] = pd.Categorical.from_codes(codes, instants.tz_convert("UTC").strftime(TIME_FORMAT))
+        elif not pd.api.types.is_numeric_dtype(column):
+            cells[name] = column.astype("str").str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
+    return table.assign(**cells).to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, csv_text(table))
+
+
+def digest(*parts: Any) -> str:
+    """A short fingerprint of anything with a stable `repr`."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:20]
+
+
+def safe_name(text: str) -> str:
+    """A user's name as one harmless path component; different names stay different."""
+    plain = re.sub(r"[^a-z0-9_-]+", "-", text.lower()).strip("-")[:60]
+    return text if plain == text else f"{plain}-{digest(text)[:8]}".lstrip("-")

@@ -1,0 +1,65 @@
+"""The record of issued forecasts. Nothing in it is ever changed: a repeat is a new revision."""
+
+import json
+import shutil
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from ..config import Config
+from .files import atomic, partial_name, safe_name, write_json
+
+
+@dataclass(frozen=True)
+class Issue:
+    folder: Path  # holds forecasts.parquet, reserve.parquet and record.json
+    record: dict[str, Any]
+
+
+def _horizon_folder(config: Config, store: Path, horizon: str) -> Path:
+    # Portfolio files that lie side by side share a store by default.
+    return store / "issued" / safe_name(config.name) / horizon
+
+
+def add_issue(config: Config, store: Path, record: dict[str, Any], files: dict[str, Path]) -> Issue:
+    """Keep the files, under the given names, as the next revision of the record's issue day."""
+    day = _horizon_folder(config, store, record["horizon"]) / record["issue_day"]
+    day.mkdir(parents=True, exist_ok=True)
+    draft = partial_name(day / "revision")
+    try:
+        for name, path in files.items():
+            with atomic(draft / name) as copy:
+                shutil.copyfile(path, copy)
+        with FileLock(store / ".lock"):
+            revision = 1 + max((int(path.name) for path in day.glob("[0-9]*")), default=0)
+            record = {**record, "revision": revision}
+            write_json(draft / "record.json", record)
+            return Issue(draft.rename(day / f"{revision:04d}"), record)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def read_issues(config: Config, store: Path, horizon: str, first: date, last: date) -> list[Issue]:
+    """Every revision issued on the given days, oldest first."""
+    folder = _horizon_folder(config, store, horizon)
+    days = [day for day in sorted(folder.glob("????-??-??")) if first.isoformat() <= day.name <= last.isoformat()]
+    records = [path for day in days for path in sorted(day.glob("[0-9]*/record.json"))]
+    return [Issue(path.parent, json.loads(path.read_text(encoding="utf-8"))) for path in records]
+
+
+def binding_issues(issues: list[Issue]) -> list[Issue]:
+    """For each day and model, the revision that counts: the last one made in time, or else the first."""
+
+    def subject(issue: Issue) -> tuple[str, str]:
+        return issue.record["issue_day"], issue.record["model"]
+
+    binding = []
+    for _, group in groupby(sorted(issues, key=subject), key=subject):
+        revisions = list(group)
+        in_time = [issue for issue in revisions if not issue.record["late"]]
+        binding.append(in_time[-1] if in_time else revisions[0])
+    return binding

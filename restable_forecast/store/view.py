@@ -1,0 +1,96 @@
+"""Reading inputs: a snapshot of the store, and the view of it that was known at an instant."""
+
+from dataclasses import dataclass, field
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from ..config import Config
+from ..errors import InputError
+from .catalog import Entry, part_path
+from .files import digest
+
+KEYS = {"production": ["time", "plant"], "weather": ["run", "time", "plant"]}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One portfolio's inputs at one moment. Later ingests do not change what it returns."""
+
+    config: Config
+    store: Path
+    entries: tuple[Entry, ...]  # where two hold the same row, the later one counts
+    staged: dict[str, pd.DataFrame] = field(default_factory=dict)  # parts that are not written yet
+
+    @property
+    def fingerprint(self) -> str:
+        return digest([(entry.key, entry.part) for entry in self.entries])
+
+    def select(self, kind: str, source: str = "") -> list[Entry]:
+        return [entry for entry in self.entries if (entry.kind, entry.source) == (kind, source)]
+
+    def part(self, entry: Entry, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None) -> pd.DataFrame:
+        """The rows of one entry whose `time` lies between the bounds, both included."""
+        if entry.part in self.staged:
+            table = self.staged[entry.part]
+            return table[table.time.between(start or table.time.min(), end or table.time.max())]
+        path = part_path(self.store, entry.part)
+        filters = [("time", test, bound) for test, bound in ((">=", start), ("<=", end)) if bound is not None]
+        try:
+            return pd.read_parquet(path, filters=filters or None)
+        except (OSError, ValueError):
+            raise InputError(
+                f"{path}: the stored copy of {entry.origin} is missing or damaged. Delete it if it exists, and run "
+                "`restable ingest` to read the original again."
+            ) from None
+
+    def read(
+        self, kind: str, source: str = "", start: pd.Timestamp | None = None, end: pd.Timestamp | None = None
+    ) -> pd.DataFrame:
+        """A contract table, whenever its rows became known. Forecasts read through `as_of` instead."""
+        entries = [entry for entry in self.select(kind, source) if entry.overlaps(start, end)]
+        return combine(kind, [self.part(entry, start, end) for entry in entries])
+
+    def as_of(self, moment: pd.Timestamp) -> "View":
+        return View(self, moment)
+
+
+def combine(kind: str, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Tables of one kind as one. Of two values for the same key, the later table's counts."""
+    keys = KEYS[kind]
+    if not tables:
+        return pd.DataFrame({key: pd.Series(dtype="str" if key == "plant" else "datetime64[us, UTC]") for key in keys})
+    table = pd.concat(tables, ignore_index=True)
+    if len(tables) > 1 and table.duplicated(keys).any():
+        return table.groupby(keys, observed=True, as_index=False).last()
+    return table
+
+
+@dataclass(frozen=True)
+class View:
+    """What was known at `moment`. Every forecast, live or replayed, reads its inputs from here."""
+
+    _snapshot: Snapshot
+    moment: pd.Timestamp
+
+    @property
+    def config(self) -> Config:
+        return self._snapshot.config
+
+    def production(self, start: pd.Timestamp | None = None) -> pd.DataFrame:
+        """Measurements. Each is known from the end of its interval, plus its source's delay."""
+        tables = []
+        delays = {pattern: source.delay for source in self.config.production for pattern in source.files}
+        for entry in self._snapshot.select("production"):
+            wait = self.config.resolution + delays[entry.pattern]
+            if entry.overlaps(start, self.moment - wait):
+                tables.append(self._snapshot.part(entry, start, self.moment - wait))
+        return combine("production", tables)
+
+    def weather(self, source: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+        """Rows for valid times between the bounds, each with `known_at`: its run's start plus the source's delay."""
+        delay: timedelta = self.config.source(source).delay
+        table = self._snapshot.read("weather", source, start, end)
+        table = table.assign(known_at=table.run + delay)
+        return table[table.known_at <= self.moment]
