@@ -1,7 +1,6 @@
 """What the benchmarks share: the real cases, and the time and memory of a whole process."""
 
 import contextlib
-import subprocess
 import sys
 import tempfile
 import time

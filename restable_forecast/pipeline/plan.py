@@ -70,8 +70,8 @@ def check_history(space: Workspace, candidate: Candidate) -> None:
     if not space.path(("profile", choice)).exists() and not space.history(choice).predictors and candidate.sources:
         raise InputError(
             f"{space.job.config.path}, weather: before {space.period.fitted_on}, no plant has {MIN_DAYS} days with "
-            f"both measurements and {space.job.horizon_name} weather from {listed(candidate.sources)}. Add older runs or "
-            "choose a later date, and check that a run's start plus `delay` lies before the issue time."
+            f"both measurements and {space.job.horizon_name} weather from {listed(candidate.sources)}. Add older "
+            "runs or choose a later date, and check that a run's start plus `delay` precedes the issue time."
         )
 
 

@@ -1,0 +1,60 @@
+import pytest
+from pandas.testing import assert_frame_equal
+
+from helpers import DAY, restable, table_of
+from restable_forecast.config import load_config
+from restable_forecast.pipeline.results import Results
+
+
+def test_the_flows_forecast_backtest_and_score(project):
+    days = ["--from", DAY, "--to", DAY]
+    for name, options in {"forecast": ["--date", DAY], "backtest": days, "score": days}.items():
+        done = restable(name, project.path, *options, "--out", project.folder / name)
+        assert done.returncode == 0, done.stderr
+        assert "Traceback" not in done.stderr
+        assert "tso/t" in done.stdout
+    issued, replayed, scored = (
+        table_of(Results(project.folder / name, None)) for name in ("forecast", "backtest", "score")
+    )
+    assert_frame_equal(replayed[: len(issued)], issued)
+    assert_frame_equal(scored, issued)
+    assert done.stdout.endswith("report.html\n")
+
+
+def test_init_writes_a_valid_file_once(command, tmp_path):
+    assert command("init", tmp_path)[0] == 0
+    assert load_config(tmp_path / "portfolio.yaml").horizon_names == ["day_ahead", "week_ahead"]
+    assert command("init", tmp_path)[0] == 2
+    status, _, errors = command("check", tmp_path / "portfolio.yaml")
+    assert (status, "no file matches 'production/*.csv'" in errors) == (2, True)
+
+
+def test_check_shows_coverage(command, project):
+    project.production = project.production.drop(range(100, 628))
+    status, output, _ = command("check", project.save().path)
+    assert status == 0
+    assert "50.0 %" in next(line for line in output.splitlines() if line.strip().startswith("w1"))
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2024-05-01T00:00Z,w3,1", "line 3, column plant: 'w3' is an unknown plant"),
+        ("2024-05-01T00:00Z,w1,high", "line 3, column power_mw: 'high' is not a number"),
+        ("yesterday,w1,1", "line 3, column time: 'yesterday' is not a time"),
+        ("2024-05-01T00:00,w1,1", "no time zone"),
+        ("2024-05-01T01:00Z,w1,2", "two values for w1"),
+    ],
+)
+def test_a_bad_row_is_named_and_nothing_is_stored(command, project, row, message):
+    (project.folder / "production-may.csv").write_text(f"time,plant,power_mw\n2024-05-01T01:00Z,w1,1\n{row}\n")
+    status, _, errors = command("ingest", project.path)
+    assert status == 2
+    assert "production-may.csv" in errors
+    assert message in errors
+    assert not project.store.exists()
+
+
+def test_the_demo_does_not_write_into_a_users_folder(command, project):
+    status, _, errors = command("demo", project.folder)
+    assert (status, "not the demo's" in errors) == (2, True)

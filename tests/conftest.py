@@ -1,0 +1,40 @@
+import logging
+import os
+import sys
+
+import pytest
+from hypothesis import settings
+
+from helpers import simulate
+from restable_forecast import cli
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_prefect_home(tmp_path_factory):
+    """Keep the developer's Prefect server and profile out of the tests."""
+    for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+        del os.environ[name]
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+
+
+@pytest.fixture
+def project(tmp_path):
+    return simulate(tmp_path / "project")
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run `restable` in this process, and return its exit status, output and errors."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["restable", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return (stop.value.code or 0, *capsys.readouterr())
+
+    yield run
+    logger = logging.getLogger("restable_forecast")
+    logger.handlers, logger.propagate = [], True

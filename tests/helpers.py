@@ -1,0 +1,114 @@
+"""A small simulated portfolio, and short ways to run the pipeline on it without Prefect."""
+
+import subprocess
+import sys
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+from restable_forecast.config import Config, load_config
+from restable_forecast.demo.atmosphere import Atmosphere, weather_table
+from restable_forecast.pipeline.backtest import finish_backtest, prepare_backtest, running
+from restable_forecast.pipeline.live import finish_forecast, prepare_forecast
+from restable_forecast.pipeline.local import run_periods
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in ../shared are not here")
+
+SETTINGS = {
+    "name": "small",
+    "timezone": "Europe/Paris",
+    "resolution": "1h",
+    "plants": [
+        {"id": "w1", "technology": "wind", "capacity_mw": 18.45, "latitude": 49.0, "longitude": 2.0, "tso": "t"},
+        {"id": "w2", "technology": "wind", "capacity_mw": 8.2, "latitude": 47.0, "longitude": 4.0, "tso": "t"},
+        {"id": "s1", "technology": "pv", "capacity_mw": 9.7, "latitude": 44.0, "longitude": 5.0, "tso": "t"},
+    ],
+    "production": [{"files": "production*.csv"}],
+    "weather": [{"name": "nwp", "format": "table", "files": "weather*.csv", "delay": "4h"}],
+    "horizons": {"day_ahead": {"issue_time": "08:30", "first_day": 1, "last_day": 1}},
+    "reserve": {"risk": 0.01, "product_length": "4h"},
+}
+DAY = date(2024, 3, 30)  # its delivery day has 23 hours
+ISSUE_TIME = pd.Timestamp("2024-03-30T07:30Z")
+
+
+def utc(text):
+    return pd.Timestamp(text, tz="UTC")
+
+
+def config_of(**settings):
+    return Config.model_validate(SETTINGS | settings)
+
+
+@dataclass
+class Project:
+    folder: Path
+    settings: dict
+    production: pd.DataFrame
+    weather: pd.DataFrame
+
+    @property
+    def path(self):
+        return self.folder / "portfolio.yaml"
+
+    @property
+    def store(self):
+        return self.folder / "store"
+
+    @property
+    def config(self):
+        return load_config(self.path)
+
+    def save(self):
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.path.write_text(yaml.safe_dump(self.settings, sort_keys=False))
+        self.production.to_csv(self.folder / "production.csv", index=False)
+        self.weather.to_csv(self.folder / "weather.csv", index=False)
+        return self
+
+    def copy(self, name):
+        return Project(self.folder / name, dict(self.settings), self.production.copy(), self.weather.copy())
+
+    def forecast(self, day=DAY, model="qrf", horizon=None):
+        prepared = prepare_forecast(self.config, self.store, day, horizon, model)
+        run_periods(prepared.job, [prepared.period])
+        return finish_forecast(prepared)
+
+    def backtest(self, first=DAY, last=DAY, models=("qrf",), **options):
+        prepared = prepare_backtest(self.config, self.store, first, last, models=models, **options)
+        with running(prepared):
+            run_periods(prepared.job, prepared.periods)
+            return finish_backtest(prepared, self.folder / "out")
+
+
+def simulate(folder, first="2024-02-25", last="2024-04-09", hours=72, every=1, runs="12h", **settings):
+    config = config_of(**settings)
+    atmosphere = Atmosphere(utc(first), utc(last) + pd.Timedelta(hours=hours + 24), seed=1)
+    times = pd.date_range(utc(first), utc(last), freq=config.resolution)
+    production = atmosphere.production(config.plants, times, config.resolution)
+    weather = weather_table(
+        atmosphere, config.plants, pd.date_range(utc(first), utc(last), freq=runs), hours, every, 0.15
+    )
+    return Project(folder, SETTINGS | settings, production, weather).save()
+
+
+def table_of(result, name="forecasts", **equal):
+    table = pd.read_parquet(result.folder / f"{name}.parquet")
+    for column, value in equal.items():
+        table = table[table[column] == value]
+    return table.reset_index(drop=True)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def restable(*arguments, **options):
+    command = [sys.executable, "-m", "restable_forecast", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, **options)
