@@ -9,9 +9,10 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
 from restable_forecast.config import load_config
-from restable_forecast.inputs.ingest import ingest as ingest_files
+from restable_forecast.machine import cores
 from restable_forecast.pipeline.backtest import finish_backtest, prepare_backtest, running
-from restable_forecast.pipeline.job import cores, results_folder, store_of
+from restable_forecast.pipeline.collect import collect
+from restable_forecast.pipeline.job import results_folder, store_of
 from restable_forecast.pipeline.live import finish_forecast, prepare_forecast, prepare_scoring, score_issued
 from restable_forecast.pipeline.results import Results
 from restable_forecast.store.issued import Issue
@@ -23,10 +24,10 @@ _OPTIONS: dict[str, Any] = {"task_runner": ThreadPoolTaskRunner(max_workers=core
 
 
 @flow(name="restable-ingest", **_OPTIONS)
-def ingest(config: Path, store: Path | None = None) -> None:
-    """Read what is new in the portfolio's files."""
+def ingest(config: Path, first: date | None = None, last: date | None = None, store: Path | None = None) -> None:
+    """Read new files, and download the weather for today, or for the issue days from `first` to `last`."""
     portfolio = load_config(config)
-    step(ingest_files)(quote(portfolio), store_of(portfolio, store))
+    step(collect)(quote(portfolio), store_of(portfolio, store), first, last)
 
 
 @flow(name="restable-forecast", **_OPTIONS)
@@ -53,13 +54,14 @@ def backtest(
     horizon: str | None = None,
     models: list[str] | None = None,
     refit: str | None = None,
+    sources: list[str] | None = None,
     store: Path | None = None,
     out: Path | None = None,
 ) -> Results:
     """Replay the issue days from `first` to `last`, and score them."""
     portfolio = load_config(config)
     store = store_of(portfolio, store)
-    prepared = step(prepare_backtest)(quote(portfolio), store, first, last, horizon, models or (), refit)
+    prepared = step(prepare_backtest)(quote(portfolio), store, first, last, horizon, models or (), refit, sources or ())
     with running(prepared):
         run_periods(prepared.job, prepared.periods)
         out = out or results_folder(portfolio, store, "backtest", prepared.job.horizon_name, first, last)

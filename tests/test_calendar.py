@@ -55,8 +55,8 @@ def test_training_steps_cover_history_once_at_the_horizons_leads(first, zone, re
     assert (steps.time.diff()[1:] == config.resolution).all()
     assert not calendar.off_grid(steps.time, config).any()
     assert set(steps.lead_day) == {5, 6, 7, 8, 9}
-    working_day = steps.time.dt.tz_convert(zone).dt.weekday < 5
-    assert (steps.issued_at[working_day].dt.tz_convert(zone).dt.weekday == 2).all()
+    working_day = steps.time.dt.tz_convert(zone).dt.day_of_week < 5
+    assert (steps.issued_at[working_day].dt.tz_convert(zone).dt.day_of_week == 2).all()
 
 
 def test_refits():

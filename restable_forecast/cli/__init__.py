@@ -8,7 +8,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError
-from . import forecasting, setup
+from . import forecasting, reading, setup
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
@@ -21,6 +21,7 @@ for _command in (
     forecasting.score,
 ):
     app.command()(_command)
+app.add_typer(reading.app, name="read")
 
 
 def _print_version(wanted: bool) -> None:
@@ -46,6 +47,9 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except ConnectionError as error:
+        print(f"Failed: {error}", file=sys.stderr)
+        sys.exit(1)
     except Exception as error:
         if os.environ.get("RESTABLE_DEBUG"):
             raise

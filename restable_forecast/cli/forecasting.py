@@ -35,7 +35,8 @@ def forecast(
     from .summaries import print_forecast
 
     portfolio, store = open_portfolio(config, store, out)
-    day = prepare_forecast(portfolio, store, day, horizon, model).period.days[0]
+    if not any(source.provider for source in portfolio.weather):  # or else the flow has yet to download
+        prepare_forecast(portfolio, store, day, horizon, model)
     issue = flows().forecast(portfolio.path, day, horizon, model, store, out)
     print_forecast(portfolio, issue)
     print(f"Forecast: {out or issue.folder}")
@@ -48,6 +49,9 @@ def backtest(
     horizon: Horizon = None,
     model: Annotated[list[str] | None, typer.Option(help="Repeat it to compare. Benchmarks are always added.")] = None,
     refit: Annotated[str | None, typer.Option(help="Days between fits, like 7d, or monthly.")] = None,
+    source: Annotated[
+        list[str] | None, typer.Option(help="Repeat it to compare weather sources; a+b uses both.")
+    ] = None,
     store: Store = None,
     out: Out = None,
 ) -> None:
@@ -57,8 +61,8 @@ def backtest(
     from .summaries import print_scores
 
     portfolio, store = open_portfolio(config, store, out)
-    prepare_backtest(portfolio, store, first, last, horizon, model or (), refit)
-    print_scores(portfolio, flows().backtest(portfolio.path, first, last, horizon, model, refit, store, out))
+    prepare_backtest(portfolio, store, first, last, horizon, model or (), refit, source or ())
+    print_scores(portfolio, flows().backtest(portfolio.path, first, last, horizon, model, refit, source, store, out))
 
 
 def score(

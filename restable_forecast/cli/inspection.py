@@ -26,12 +26,14 @@ def _minute(moment: object) -> str:
 
 
 def _print_files(snapshot: Snapshot) -> None:
-    entries = snapshot.entries[-MOST_FILES:]
+    tables = [entry for entry in snapshot.entries if entry.kind != "fields"]
+    entries = tables[-MOST_FILES:]
     rows = [[e.origin, f"{e.kind} {e.source}", f"{e.rows:,}", _minute(e.first), _minute(e.last)] for e in entries]
-    title = (
-        "Files" if len(entries) == len(snapshot.entries) else f"The last {MOST_FILES} of {len(snapshot.entries)} files"
-    )
+    title = "Files" if len(entries) == len(tables) else f"The last {MOST_FILES} of {len(tables)} files and runs"
     print_table(title, ["File", "Table", "Rows", "From", "To"], rows, text_columns=2)
+    for entry in entries:
+        for note in entry.notes:
+            print(f"{entry.origin}: {note}")
 
 
 def _print_production(snapshot: Snapshot) -> None:

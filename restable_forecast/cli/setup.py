@@ -1,5 +1,6 @@
 """Commands for getting started, and for looking at inputs."""
 
+from datetime import date
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -9,15 +10,13 @@ import typer
 from ..errors import InputError
 from . import forecasting
 from .forecasting import open_portfolio
-from .options import ConfigFile, Store
+from .options import ConfigFile, Store, day_option
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR")]
 
 
 def demo(folder: Folder = Path("restable-demo")) -> None:
     """Simulate a portfolio, then ingest, train, forecast, score and report."""
-    from datetime import date
-
     from ..config import DAY
     from ..demo.files import write_demo
     from ..pipeline.job import writable
@@ -51,13 +50,13 @@ def check(config: ConfigFile, store: Store = None) -> None:
     print_inputs(ingest_files(*open_portfolio(config, store)))
 
 
-def ingest(config: ConfigFile, store: Store = None) -> None:
-    """Read new and changed files into the store."""
-    from ..inputs.ingest import ingesting
+def ingest(
+    config: ConfigFile,
+    first: Annotated[date | None, day_option("--from", "Back-fill weather from this issue day.")] = None,
+    last: Annotated[date | None, day_option("--to", "The last issue day to back-fill. Default: today.")] = None,
+    store: Store = None,
+) -> None:
+    """Read new files, and download weather runs."""
+    from ..pipeline.collect import collect
 
-    portfolio, store = open_portfolio(config, store)
-    with ingesting(portfolio, store) as snapshot:
-        rows = sum(len(table) for table in snapshot.staged.values())
-    print(
-        f"New or changed: {len(snapshot.staged)} tables, {rows:,} rows. {store} holds {len(snapshot.entries)} tables."
-    )
+    print(collect(*open_portfolio(config, store), first, last))

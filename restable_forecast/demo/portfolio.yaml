@@ -27,8 +27,10 @@ groups:
 production:
   - {files: simulated/production.parquet}
 weather:
-  - {name: arpege, format: table, files: simulated/arpege.parquet, delay: 4h30min}
-  - {name: gfs, format: table, files: simulated/gfs.parquet, delay: 5h}
+  # The newest runs are GRIB files, encoded as each centre does it; earlier ones are tables.
+  - {name: arpege, format: grib, files: simulated/arpege/*.grib2, archive: simulated/arpege.parquet, delay: 4h30min}
+  - {name: gfs, format: grib, files: simulated/gfs/*.grib2, archive: simulated/gfs.parquet, delay: 5h}
+  - {name: ecmwf, format: grib, files: simulated/ecmwf/*.grib2, archive: simulated/ecmwf.parquet, delay: 8h}
 horizons:
   day_ahead: {issue_time: "08:30", first_day: 1, last_day: 1, sources: arpege}
   week_ahead: {issue_time: "09:00", weekday: wednesday, first_day: 5, last_day: 9, sources: gfs}

@@ -29,6 +29,11 @@ def column_name(source: str, variable: str, lag: int) -> str:
     return f"{source}:{variable}@{lag}"
 
 
+def is_moment(variable: str) -> bool:
+    """Whether it describes the neighbouring grid points."""
+    return variable.removesuffix("_mean").endswith(("_std", "_skew", "_kurt"))
+
+
 def split_name(column: str) -> tuple[str, str, int]:
     source, _, rest = column.partition(":")
     variable, _, lag = rest.rpartition("@")
@@ -92,7 +97,7 @@ def _from_source(
     columns = {
         column_name(source, variable, lag): at(lag * 3600)
         for variable, at in at_lag.items()
-        for lag in (FAR_LAGS if variable in drivers else NEAR_LAGS)
+        for lag in ((0,) if is_moment(variable) else FAR_LAGS if variable in drivers else NEAR_LAGS)
     }
     used = [search.spread(search.run.astype(float)) for search in searches.values()]
     return columns, np.fmin.reduce([np.full(len(starts), np.nan), *used])

@@ -8,13 +8,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..config import Config
+from ..config import Config, WeatherSource
 from ..errors import InputError
 from ..progress import progress
-from ..store.catalog import Entry, commit, part_path, read_catalog
+from ..store.catalog import Entry, commit, describe, is_stored, read_catalog
 from ..store.files import digest, file_digest
 from ..store.view import KEYS, Snapshot
 from .find import Found, find_files
+from .grib.stored import assemble_runs, decode_new
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ def ingesting(config: Config, store: Path) -> Iterator[Snapshot]:
         changed = []
         for file in files:
             old = known.get((kind, source, file.origin))
-            if old and (old.signature, old.settings) == (file.signature, settings) and _is_stored(store, old.part):
+            if old and (old.signature, old.settings) == (file.signature, settings) and is_stored(store, old):
                 current.append(replace(old, pattern=file.pattern))
             else:
                 changed.append((file, old))
@@ -47,19 +48,25 @@ def ingesting(config: Config, store: Path) -> Iterator[Snapshot]:
             for file, old in changed:
                 current.append(_stage(stored, staged, file, old, kind, source, settings))
                 advance()
-    snapshot = Snapshot(config, store, (*archived, *current), staged)
-    _refuse_clashes(snapshot, current)
-    yield snapshot
-    commit(store, [entry for entry in current if entry != known.get(entry.key)], staged)
+    _refuse_clashes(Snapshot(config, store, (), staged), current)
+    gridded = [entry for source in config.weather for entry in _gridded(stored, source)]
+    yield Snapshot(config, store, (*archived, *current, *gridded), staged)
+    commit(store, [entry for entry in current if entry.part in staged or entry != known.get(entry.key)], staged)
 
 
 def _sources(config: Config) -> list[tuple[str, str, tuple[str, ...]]]:
     production = [("production", "", source.files) for source in config.production]
-    return production + [("weather", source.name, source.files) for source in config.weather]
+    return production + [("weather", source.name, source.tables) for source in config.weather]
 
 
-def _is_stored(store: Path, part: str) -> bool:
-    return part_path(store, part).exists()
+def _gridded(stored: Snapshot, source: WeatherSource) -> list[Entry]:
+    """A source's GRIB files and downloads. They are slow to decode, so they are stored at once, whatever follows."""
+    downloads = [entry for entry in stored.entries if (entry.source, entry.pattern) == (source.name, source.feed)]
+    files = find_files(stored.config, source.grib_files)
+    fields = _archived(stored, "fields", source.name, source.grib_files, files) + decode_new(stored, source, files)
+    fields += [entry for entry in downloads if entry.kind == "fields"]
+    set_aside = [entry for entry in fields if entry.problem]
+    return [entry for entry in downloads if entry.kind == "weather"] + assemble_runs(stored, source, fields) + set_aside
 
 
 def _archived(stored: Snapshot, kind: str, source: str, patterns: tuple[str, ...], files: list[Found]) -> list[Entry]:
@@ -70,7 +77,7 @@ def _archived(stored: Snapshot, kind: str, source: str, patterns: tuple[str, ...
     for pattern in patterns:
         if pattern not in matched and not find_files(stored.config, [pattern]):
             raise InputError(
-                f"{stored.config.path}, {kind}.files: no file matches '{pattern}' in {stored.config.path.parent}. "
+                f"{stored.config.path}, {source or kind}: no file matches '{pattern}' in {stored.config.path.parent}. "
                 "Correct the path; it is relative to the portfolio file."
             )
     return gone
@@ -88,21 +95,19 @@ def _stage(
     from .tables import read_table  # imports pandera, which a run with nothing new can do without
 
     part = digest(file_digest(file.path), settings)
-    if old and old.part == part and _is_stored(stored.store, part):
+    if old and old.part == part and is_stored(stored.store, old):
         return replace(old, signature=file.signature, pattern=file.pattern)
     table = staged[part] = read_table(file.path, kind, stored.config)
-    first, last = table.time.min().isoformat(), table.time.max().isoformat()
+    new = describe(kind, source, file.origin, file.pattern, settings, table, part)
     corrections = old.corrections if old else 0
-    if old and _is_stored(stored.store, old.part) and _alters(stored.part(old), table, KEYS[kind]):
+    if old and is_stored(stored.store, old) and _alters(stored.part(old), table, KEYS[kind]):
         corrections += 1
-        if first > old.first:
+        if new.first > old.first:
             log.warning(
-                f"{file.path} now starts at {first}, and replaces rows from {old.first} on. "
+                f"{file.path} now starts at {new.first}, and replaces rows from {old.first} on. "
                 "To keep history, give each export a name of its own."
             )
-    return Entry(
-        kind, source, file.origin, file.pattern, file.signature, settings, part, first, last, len(table), corrections
-    )
+    return replace(new, signature=file.signature, corrections=corrections)
 
 
 def _alters(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> bool:

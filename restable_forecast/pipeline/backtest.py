@@ -11,7 +11,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from .. import calendar
-from ..config import Config, check_refit
+from ..config import Config
+from ..config.values import check_refit
 from ..errors import InputError, listed
 from ..inputs.ingest import ingesting
 from ..models import BENCHMARKS, PLANT_SUM
@@ -39,6 +40,7 @@ def prepare_backtest(
     horizon: str | None = None,
     models: Sequence[str] = (),
     refit: str | None = None,
+    sources: Sequence[str] = (),
 ) -> Backtest:
     """Ingest what is new and check the request. A request that is refused leaves the store as it was."""
     horizon = choose_horizon(config, horizon)
@@ -47,7 +49,7 @@ def prepare_backtest(
     except ValueError as error:
         raise InputError(f"--refit: {error}.") from None
     chosen = [name for name in models if name != PLANT_SUM] or [config.model]
-    candidates = choose_candidates(config, horizon, [*chosen, *BENCHMARKS])
+    candidates = choose_candidates(config, horizon, [*chosen, *BENCHMARKS], sources)
     periods = tuple(
         Period(days[0], days) for days in calendar.split_at_refits(issue_days(config, horizon, first, last), rule)
     )
@@ -74,7 +76,8 @@ def _check_period(job: Job, first: date, last: date) -> None:
             held = f"{min(e.first for e in entries)[:10]} to {max(e.last for e in entries)[:10]}" if entries else "none"
             raise InputError(
                 f"{config.path}, {f'{kind} {source}'.strip()}: nothing for the issue days {first} to {last}. The data "
-                f"({listed((e.origin for e in entries), 3)}) span {held}. Change --from and --to, or add files."
+                f"({listed((e.origin for e in entries), 3)}) span {held}. Change --from and --to, add files, "
+                "or download runs with `restable ingest --from --to`."
             )
 
 

@@ -86,25 +86,40 @@ def choose_horizon(config: Config, name: str | None) -> str:
     return name
 
 
-def choose_candidates(config: Config, horizon: str, names: Sequence[str]) -> tuple[Candidate, ...]:
-    """The named models, without `plant_sum`, which is derived from the first of them."""
+def choose_candidates(
+    config: Config, horizon: str, names: Sequence[str], compared: Sequence[str] = ()
+) -> tuple[Candidate, ...]:
+    """The named models, without `plant_sum`, which is derived from the first of them.
+
+    Each that uses weather comes once for each of the `compared` sources; `a+b` means both at once.
+    """
+    options = {text: tuple(config.source(name).name for name in text.split("+")) for text in compared}
+    options = options or {"": config.sources_of(horizon)}
     candidates = []
     for name in [name for name in dict.fromkeys(names) if name != PLANT_SUM] or [config.model]:
         if name not in MODELS:
             raise InputError(f"There is no model '{name}'. {suggest(name, MODELS)}")
-        sources = config.horizon(horizon).sources or tuple(source.name for source in config.weather)
-        sources = sources if MODELS[name].uses_weather else ()
-        if MODELS[name].uses_weather and not sources:
+        if not MODELS[name].uses_weather:
+            candidates.append(Candidate(name, name, ()))
+        elif not config.weather:
             raise InputError(f"{config.path}: {name} needs weather. Add a source under `weather`, or use climatology.")
-        candidates.append(Candidate(name, name, sources))
+        else:
+            candidates += [
+                Candidate(f"{name}@{text}" if len(options) > 1 else name, name, sources)
+                for text, sources in options.items()
+            ]
     return tuple(candidates)
 
 
-def issue_days(config: Config, horizon: str, first: date, last: date) -> list[date]:
+def check_dates(first: date, last: date) -> None:
     if last < first:
         raise InputError(f"--to {last} is before --from {first}. Swap them.")
     if not 1970 < first.year <= last.year < 2200:
         raise InputError(f"{first} to {last} is not within the years 1971 to 2199. Correct the date.")
+
+
+def issue_days(config: Config, horizon: str, first: date, last: date) -> list[date]:
+    check_dates(first, last)
     settings = config.horizon(horizon)
     days = [day for day in calendar.days_between(first, last) if calendar.is_issue_day(settings, day)]
     if not days:
@@ -121,7 +136,3 @@ def code_fingerprint() -> str:
     package = Path(__file__).parent.parent
     libraries = [version(name) for name in ("lightgbm", "numpy", "pandas", "quantile-forest", "scikit-learn")]
     return digest([file_digest(path) for path in sorted(package.rglob("*.py"))], libraries)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

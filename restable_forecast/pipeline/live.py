@@ -45,6 +45,10 @@ def prepare_forecast(
     day = day or calendar.latest_issue_day(config.horizon(horizon), calendar.local_day(now(), config.timezone))
     issue_days(config, horizon, day, day)
     candidates = choose_candidates(config, horizon, [model or config.model])
+    if any(source.provider for source in config.weather):
+        from ..inputs.download.runs import download
+
+        download(config, store, [day])
     with ingesting(config, store) as snapshot:
         kept = _model_folder(snapshot, horizon, candidates[0].label)
         period = Period(_fit_day(config, kept, day), (day,))

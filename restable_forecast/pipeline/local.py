@@ -6,9 +6,10 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from ..machine import cores
 from .assemble import assemble, is_assembled
 from .fit import fits_by_node, forecast_node
-from .job import Job, Period, cores
+from .job import Job, Period
 
 
 def run_periods(job: Job, periods: Sequence[Period]) -> None:

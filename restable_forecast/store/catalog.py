@@ -9,12 +9,13 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 import pandas as pd
 from filelock import FileLock
 
 from ..errors import InputError
-from .files import PARTIAL, write_json, write_parquet
+from .files import PARTIAL, digest, write_json, write_parquet
 
 FORMAT_VERSION = 1
 KEEP_REPLACED_SECONDS = 7 * 86400  # a backtest that is still running may need a part that has been replaced
@@ -22,18 +23,20 @@ KEEP_REPLACED_SECONDS = 7 * 86400  # a backtest that is still running may need a
 
 @dataclass(frozen=True)
 class Entry:
-    kind: str  # the contract that the part follows
+    kind: str  # the contract that the part follows, or `fields`: GRIB messages at the plants
     source: str  # the weather source's name; empty for other kinds
-    origin: str  # the file that it was read from, relative to the portfolio file
-    pattern: str  # the configured pattern that found the file
-    signature: str  # the file's size and times, to skip it without reading it
+    origin: str  # the file that it was read from, relative to the portfolio file; or the download, or the run
+    pattern: str  # the configured pattern or provider that found it
     settings: str  # fingerprint of the settings that it was read with
-    part: str  # fingerprint of content and settings, and the name of its Parquet file
-    first: str  # earliest and latest `time`
-    last: str
-    rows: int
+    signature: str = ""  # the file's size and times, to skip it without reading it
+    part: str = ""  # fingerprint of the content, and the name of its Parquet file
+    first: str = ""  # earliest and latest `time`
+    last: str = ""
+    rows: int = 0
     corrections: int = 0  # how often values that were already stored have changed
+    runs: list[str] = field(default_factory=list)  # of GRIB fields
     notes: list[str] = field(default_factory=list)  # how the file was read
+    problem: str = ""  # why the file's present version is set aside
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -46,6 +49,19 @@ class Entry:
 
 def part_path(store: Path, part: str) -> Path:
     return store / "inputs" / f"{part}.parquet"
+
+
+def is_stored(store: Path, entry: Entry) -> bool:
+    return part_path(store, entry.part).exists()
+
+
+def describe(
+    kind: str, source: str, origin: str, pattern: str, settings: str, table: pd.DataFrame, part: str = ""
+) -> Entry:
+    """The entry of a table. Without a `part` name, its content gives one."""
+    part = part or digest(list(table.columns), pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
+    first, last = table.time.min().isoformat(), table.time.max().isoformat()
+    return Entry(kind, source, origin, pattern, settings, part=part, first=first, last=last, rows=len(table))
 
 
 def read_catalog(store: Path) -> list[Entry]:
@@ -81,9 +97,36 @@ def commit(store: Path, entries: Iterable[Entry], parts: Mapping[str, pd.DataFra
         _sweep(store, {entry.part for entry in before}, {entry.part for entry in after})
 
 
+class Writer:
+    """Commits a long series of entries in batches, so that memory stays flat and an interruption loses little."""
+
+    def __init__(self, store: Path) -> None:
+        self.store = store
+        self._entries: list[Entry] = []
+        self._parts: dict[str, pd.DataFrame] = {}
+        self._committed_at = time.monotonic()
+
+    def add(self, entry: Entry, table: pd.DataFrame | None) -> None:
+        self._entries.append(entry)
+        if table is not None:
+            self._parts[entry.part] = table
+        if time.monotonic() - self._committed_at > 10 or sum(map(len, self._parts.values())) > 50_000:
+            self._commit()
+
+    def _commit(self) -> None:
+        commit(self.store, self._entries, self._parts)
+        self._entries, self._parts, self._committed_at = [], {}, time.monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._commit()
+
+
 def _sweep(store: Path, before: set[str], after: set[str]) -> None:
     """Set replaced parts aside for a while, then delete them. Parts that no catalog ever listed are left alone."""
-    for part in before - after:
+    for part in before - after - {""}:
         part_path(store, part).with_suffix(".replaced").touch()
     folder = store / "inputs"
     for leftover in [*folder.glob("*.replaced"), *folder.glob(f".*{PARTIAL}")]:

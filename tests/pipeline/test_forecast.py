@@ -66,7 +66,7 @@ def test_persistence_repeats_the_last_whole_local_day(project):
 
 def test_climatology_is_the_training_quantile(project):
     forecast = table_of(project.forecast(model="climatology"), node="plant/w1")
-    known = project.production.query("plant == 'w1' and time <= '2024-03-30 06:30'").power_mw
+    known = project.production.query("plant == 'w1' and time <= '2024-03-30T06:30Z'").power_mw
     np.testing.assert_allclose(forecast[["q0.5", "mean"]], [[known.median(), known.mean()]] * 23, atol=1e-5)
 
 
@@ -99,8 +99,8 @@ def test_models_are_kept_until_due_and_never_serve_an_earlier_day(project, monke
 @pytest.mark.parametrize("model", LEARNING)
 def test_a_newcomer_does_not_stop_the_nodes_above_it(project, model):
     whole = table_of(project.copy("whole").save().forecast(model=model), node="tso/t")
-    project.production = project.production.query("plant != 'w2' or time >= '2024-03-28'")
-    project.weather = project.weather.query("plant != 'w2' or run >= '2024-03-27'")
+    project.production = project.production.query("plant != 'w2' or time >= '2024-03-28T00:00Z'")
+    project.weather = project.weather.query("plant != 'w2' or run >= '2024-03-27T00:00Z'")
     issue = project.save().forecast(model=model)
     assert "w2" in issue.record["warnings"][0]
     assert (table_of(issue, node="tso/t")["q0.5"] - whole["q0.5"]).abs().mean() < 0.06 * 36.35
@@ -118,7 +118,7 @@ def test_a_plant_that_has_never_reported_is_not_counted_on(project):
 @pytest.mark.parametrize("model", LEARNING)
 def test_a_node_is_forecast_with_more_spread_when_a_plant_has_no_weather(project, model):
     whole = project.copy("whole").save().forecast(model=model)
-    project.weather = project.weather.query("plant != 'w1' or run < '2024-03-27'")
+    project.weather = project.weather.query("plant != 'w1' or run < '2024-03-27T00:00Z'")
     issue = project.save().forecast(model=model)
     assert "No usable weather from nwp for w1" in issue.record["warnings"][0]
     assert spread(table_of(issue, node="tso/t")) > spread(table_of(whole, node="tso/t"))
@@ -128,11 +128,11 @@ def test_a_node_is_forecast_with_more_spread_when_a_plant_has_no_weather(project
 @pytest.mark.parametrize("model", LEARNING)
 def test_fourteen_days_are_enough_and_thirteen_are_refused(project, model):
     short = project.copy("short")
-    short.production = short.production.query("'2024-03-16' <= time < '2024-03-29'")
+    short.production = short.production.query("'2024-03-16T00:00Z' <= time < '2024-03-29T00:00Z'")
     with pytest.raises(InputError, match="more than 13 days of measurements, and training needs 14"):
         short.save().forecast(model=model)
     assert not short.store.exists()
-    project.production = project.production.query("'2024-03-15' <= time < '2024-03-29'")
+    project.production = project.production.query("'2024-03-15T00:00Z' <= time < '2024-03-29T00:00Z'")
     assert project.save().forecast(model=model).record["warnings"] == []
 
 

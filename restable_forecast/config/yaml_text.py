@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from .errors import InputError
+from ..errors import InputError
 
 MAX_BYTES = 10_000_000
 MAX_VALUES = 500_000  # after aliases are expanded

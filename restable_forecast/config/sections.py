@@ -1,0 +1,167 @@
+"""The portfolio file: its keys, their limits and their defaults."""
+
+from collections import Counter
+from datetime import time, timedelta
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    model_validator,
+)
+
+from ..errors import InputError, suggest
+from .sources import ProductionSource, WeatherSource
+from .values import (
+    DAY,
+    HOUR,
+    ClockTime,
+    Duration,
+    MistakeAt,
+    Name,
+    Names,
+    Patterns,
+    Section,
+    Weekday,
+    Zone,
+    check_refit,
+    lower_case,
+    one_or_many,
+)
+from .yaml_text import Place
+
+
+class Plant(Section):
+    id: Name
+    technology: Annotated[Literal["wind", "pv"], BeforeValidator(lower_case)]
+    capacity_mw: float = Field(gt=0)
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=360)
+    partner: Name | None = None
+    tso: Name | None = None
+    area: Name | None = None
+
+    @model_validator(mode="after")
+    def _both_coordinates(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        return self
+
+    @property
+    def site(self) -> tuple[float, float] | None:
+        return None if self.latitude is None or self.longitude is None else (self.latitude, self.longitude)
+
+
+class Horizon(Section):
+    issue_time: ClockTime
+    first_day: int = Field(ge=0, le=16)
+    last_day: int = Field(ge=0, le=16)
+    weekday: Annotated[Weekday, BeforeValidator(lower_case)] | None = None
+    sources: Names | None = None  # all of them, if not given
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last_day < self.first_day:
+            raise MistakeAt(("last_day",), f"must not be before first_day ({self.first_day})")
+        return self
+
+
+class Horizons(Section):
+    day_ahead: Horizon | None = None
+    week_ahead: Horizon | None = None
+
+
+class Reserve(Section):
+    risk: float = Field(default=0.01, ge=0.001, le=0.5)
+    product_length: Duration = HOUR
+
+
+class Training(Section):
+    refit: Annotated[str, AfterValidator(check_refit)] = "7d"
+    window: Duration | None = None
+    seed: int = Field(default=0, ge=0, lt=2**31)
+
+
+class Market(Section):
+    files: Patterns = Field(min_length=1)
+    node: Name
+
+
+class Config(Section):
+    name: Name
+    timezone: Zone
+    resolution: Duration
+    plants: tuple[Plant, ...] = Field(min_length=1)
+    groups: dict[Name, Names] = Field(default_factory=dict)
+    production: Annotated[tuple[ProductionSource, ...], BeforeValidator(one_or_many)] = Field(min_length=1)
+    weather: Annotated[tuple[WeatherSource, ...], BeforeValidator(one_or_many)] = ()
+    horizons: Horizons = Horizons(day_ahead=Horizon(issue_time=time(8, 30), first_day=1, last_day=1))
+    model: Name = "qrf"
+    training: Training = Training()
+    reserve: Reserve = Reserve()
+    market: Market | None = None
+    _path: Path = PrivateAttr(Path("portfolio.yaml"))
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def horizon_names(self) -> list[str]:
+        return [name for name, horizon in self.horizons if horizon]
+
+    def horizon(self, name: str) -> Horizon:
+        if name not in self.horizon_names:
+            raise InputError(f"{self.path}: `horizons` has no '{name}'. {suggest(name, self.horizon_names)}")
+        return getattr(self.horizons, name)
+
+    def sources_of(self, horizon: str) -> tuple[str, ...]:
+        return self.horizon(horizon).sources or tuple(source.name for source in self.weather)
+
+    def source(self, name: str) -> WeatherSource:
+        sources = {source.name: source for source in self.weather}
+        if name not in sources:
+            raise InputError(f"{self.path}: `weather` has no source '{name}'. {suggest(name, sources)}")
+        return sources[name]
+
+    @model_validator(mode="after")
+    def _steps_fit(self) -> Self:
+        if self.resolution < timedelta(minutes=5) or HOUR % self.resolution or self.resolution.seconds % 60:
+            raise MistakeAt(("resolution",), "must divide an hour: 5min, 6min, 10min, 12min, 15min, 20min, 30min or 1h")
+        length = self.reserve.product_length
+        if not length or length % self.resolution or DAY % length:
+            raise MistakeAt(("reserve", "product_length"), "must be a whole number of steps, and divide 24h")
+        if not self.horizon_names:
+            raise MistakeAt(("horizons",), "give day_ahead, week_ahead or both")
+        return self
+
+    @model_validator(mode="after")
+    def _grids_have_sites(self) -> Self:
+        for source in (source for source in self.weather if source.provider or source.grib_files):
+            for number in (number for number, plant in enumerate(self.plants) if not plant.site):
+                raise MistakeAt(("plants", number), f"needs a latitude and longitude, as '{source.name}' is a grid")
+        return self
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        ids = [plant.id for plant in self.plants]
+        _refuse_repeats(ids, ("plants",))
+        _refuse_repeats([source.name for source in self.weather], ("weather",))
+        sources = [source.name for source in self.weather]
+        for name in self.horizon_names:
+            for source in set(self.horizon(name).sources or ()).difference(sources):
+                raise MistakeAt(("horizons", name, "sources"), f"unknown source '{source}'. {suggest(source, sources)}")
+        for group, members in self.groups.items():
+            _refuse_repeats(list(members), ("groups", group))
+            for member in set(members).difference(ids):
+                raise MistakeAt(("groups", group), f"unknown plant '{member}'. {suggest(member, ids)}")
+        return self
+
+
+def _refuse_repeats(names: list[str], place: Place) -> None:
+    name, count = (Counter(names).most_common(1) or [("", 0)])[0]
+    if count > 1:
+        raise MistakeAt((*place, names.index(name, names.index(name) + 1)), f"'{name}' appears twice. Keep one")

@@ -1,0 +1,1 @@
+"""Weather runs, fetched from the services that publish them."""

@@ -1,0 +1,47 @@
+"""Which runs and steps a portfolio needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from ... import calendar
+from ...config import DAY, HOUR, Config, WeatherSource
+from .centres import steps_of
+
+RUN_EVERY = 6 * HOUR
+LAG_HOURS = 4
+SPARE_HOURS = 24  # so that a run can stand in for the next day's, and a model can learn how well it does
+
+
+@dataclass(frozen=True)
+class Need:
+    run: pd.Timestamp
+    steps: list[int]
+
+
+def needs_of(config: Config, source: WeatherSource, days: Sequence[date], now: pd.Timestamp) -> list[list[Need]]:
+    """For each issue, the runs that could serve it, the best first. Runs that are not due by `now` are left out."""
+    chosen = [name for name in config.horizon_names if source.name in config.sources_of(name)]
+    issues = []
+    for horizon in map(config.horizon, chosen or config.horizon_names[:1]):  # a spare source backs the first horizon
+        for day in (day for day in days if calendar.is_issue_day(horizon, day)):
+            start = calendar.day_start(day + horizon.first_day * DAY, config.timezone)
+            end = calendar.day_start(day + (horizon.last_day + 1) * DAY, config.timezone)
+            newest = (calendar.issue_time(config, horizon, day) - source.delay).floor(RUN_EVERY)
+            runs = [newest - number * RUN_EVERY for number in range(4)]
+            # ECMWF's 06 and 18 runs end before a week does.
+            reaching = [run for run in runs if run + steps_of(source.centre, run)[-1] * HOUR >= end] or runs
+            if reaching[0] + source.delay <= now:
+                issues.append([Need(run, _steps(source, run, start, end)) for run in reaching])
+    return issues
+
+
+def _steps(source: WeatherSource, run: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp) -> list[int]:
+    steps = steps_of(source.centre, run)
+    first, last = (start - run) / HOUR - LAG_HOURS, (end - run) / HOUR + SPARE_HOURS
+    # One step at or before the first, to de-accumulate from, and one at or after the last.
+    first = max((step for step in steps if step <= first), default=0)
+    last = min((step for step in steps if step >= last), default=steps[-1])
+    return [step for step in steps if first <= step <= last]

@@ -1,0 +1,144 @@
+"""Download what is missing from the store. Each file is stored as it arrives, so an interrupted back-fill resumes."""
+
+import logging
+import shutil
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from ...config import HOUR, Config, WeatherSource
+from ...errors import listed
+from ...progress import Advance, progress
+from ...store.catalog import Writer, describe, is_stored, read_catalog
+from ...store.files import atomic, digest
+from ..grib.stored import fields_entry, sites_of
+from . import centres, open_meteo
+from .http import NotPublished, Service, ServiceFailure
+from .needs import Need, needs_of
+
+log = logging.getLogger(__name__)
+CONNECTIONS = 4
+
+
+def download(config: Config, store: Path, days: Sequence[date]) -> list[str]:
+    """Fetch the runs for the issue days. Returns the services that failed; a missing run is only a warning."""
+    failures = []
+    for source in config.weather:
+        if source.provider:
+            try:
+                _download_source(config, store, source, days)
+            except ServiceFailure as failure:
+                failures.append(f"Downloading {source.name} stopped: {failure}. What arrived is kept; run it again.")
+                log.warning(failures[-1])
+    return failures
+
+
+def _download_source(config: Config, store: Path, source: WeatherSource, days: Sequence[date]) -> None:
+    settings = digest(sites_of(config))
+    held = {
+        entry.origin
+        for entry in read_catalog(store)
+        if (entry.source, entry.pattern, entry.settings) == (source.name, source.feed, settings)
+        and is_stored(store, entry)
+    }
+    service = Service(source.pace)
+    with service.client, Writer(store) as writer:
+        fetcher = _Fetcher(config, source, service, writer, settings, held)
+        issues = needs_of(config, source, days, pd.Timestamp.now("UTC"))
+        sizes = {origin: size for needs in issues for origin, size in fetcher.missing(needs[0]).items()}
+        if sizes:
+            log.info(f"{source.name}: {len(sizes):,} files to fetch, about {sum(sizes.values()):,.0f} MB.")
+        with progress(f"Downloading {source.name}", len(sizes)) as advance:
+            for best, *older in issues:
+                if problem := fetcher.fetch(best, advance):
+                    stand_in = next((need.run for need in older if not fetcher.fetch(need, lambda: None)), None)
+                    instead = f"The run of {stand_in:%Y-%m-%d %H} UTC stands in." if stand_in else "Nor are older ones."
+                    log.warning(
+                        f"{source.name}: the run of {best.run:%Y-%m-%d %H} UTC is not there ({problem}). {instead}"
+                    )
+
+
+@dataclass
+class _Fetcher:
+    config: Config
+    source: WeatherSource
+    service: Service
+    writer: Writer
+    settings: str
+    held: set[str]
+
+    def missing(self, need: Need) -> dict[str, float]:
+        """The megabytes of each file that is still to be fetched."""
+        if self.source.provider == "open-meteo":
+            sizes = {f"{need.run:%Y%m%d%H}/{need.steps[0]}h-{need.steps[-1]}h": 0.01 * len(self.config.plants)}
+        else:
+            sizes = {piece.origin: piece.megabytes for piece in centres.pieces_of(self.source, need.run, need.steps)}
+        return {origin: size for origin, size in sizes.items() if origin not in self.held}
+
+    def fetch(self, need: Need, advance: Advance) -> str:
+        """Returns why the run is not whole, or nothing if it is."""
+        if not (missing := self.missing(need)):
+            return ""
+        try:
+            if self.source.provider == "open-meteo":
+                table = open_meteo.fetch_run(self.service, self.source, need, sites_of(self.config))
+                (origin,) = missing
+                self.writer.add(
+                    describe("weather", self.source.name, origin, self.source.feed, self.settings, table), table
+                )
+                self.held.add(origin)
+                advance()
+            else:
+                pieces = [p for p in centres.pieces_of(self.source, need.run, need.steps) if p.origin in missing]
+                # The first alone, so that a run that is not there costs one request.
+                for batch in [
+                    pieces[:1],
+                    *(pieces[n : n + 2 * CONNECTIONS] for n in range(1, len(pieces), 2 * CONNECTIONS)),
+                ]:
+                    self._fetch_grib(batch, advance)
+        except NotPublished as problem:
+            return str(problem)
+        return ""
+
+    def _fetch_grib(self, pieces: list[centres.Piece], advance: Advance) -> None:
+        from ..grib.parallel import decode_files
+
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [Path(folder) / piece.name for piece in pieces]
+            with ThreadPoolExecutor(CONNECTIONS) as pool:
+                jobs = [
+                    pool.submit(centres.fetch, self.service, self.source.centre, piece, path)
+                    for piece, path in zip(pieces, paths, strict=True)
+                ]
+            errors = [error for job in jobs if (error := job.exception())]
+            arrived = {path: piece for path, piece, job in zip(paths, pieces, jobs, strict=True) if not job.exception()}
+            decoded = decode_files(list(arrived), sites_of(self.config))
+            for (path, piece), result in zip(arrived.items(), decoded, strict=True):
+                if isinstance(fields := _whole(piece, result), str):
+                    errors.append(NotPublished(f"{piece.url}: {fields.rstrip('.')}"))
+                else:
+                    self._keep(piece, path, fields)
+                    advance()
+        if errors:
+            raise min(errors, key=lambda error: isinstance(error, NotPublished))  # the gravest
+
+    def _keep(self, piece: centres.Piece, path: Path, fields: pd.DataFrame) -> None:
+        if self.source.keep_raw:
+            with atomic(self.config.path.parent / self.source.keep_raw / piece.origin) as copy:
+                shutil.copyfile(path, copy)
+        self.writer.add(fields_entry(self.source.name, piece.origin, self.source.feed, self.settings, fields), fields)
+        self.held.add(piece.origin)
+
+
+def _whole(piece: centres.Piece, fields: pd.DataFrame | str) -> pd.DataFrame | str:
+    """The fields, or else what is wrong with them."""
+    if isinstance(fields, str):
+        return fields
+    last = fields[(fields.run == piece.run) & (fields.time == piece.run + piece.last_step * HOUR)]
+    lacking = piece.required.difference(last.variable)
+    return f"no {listed(sorted(lacking))} for step {piece.last_step}" if lacking else fields

@@ -1,0 +1,1 @@
+"""GRIB files, decoded to weather at each plant."""

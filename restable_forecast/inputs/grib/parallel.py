@@ -1,0 +1,57 @@
+"""Decode many files side by side. ecCodes is not always thread-safe and can crash on bad data, so in processes."""
+
+import multiprocessing
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+
+from ...errors import InputError
+from ...machine import cores
+from .decode import Sites, decode_file
+
+
+def _fields_or_problem(path: Path, sites: Sites) -> pd.DataFrame | str:
+    try:
+        return decode_file(path, sites)
+    except InputError as error:
+        return str(error)
+    except OSError as error:
+        return f"cannot be opened ({error.strerror}). Check its path and permissions."
+
+
+def _pool() -> Executor:
+    # A fork saves each worker a second of imports, but is safe only while no other thread runs.
+    if sys.platform == "linux" and threading.active_count() == 1:
+        return ProcessPoolExecutor(cores(), multiprocessing.get_context("fork"))
+    from joblib.externals.loky import get_reusable_executor
+
+    return get_reusable_executor(cores(), timeout=30)
+
+
+def decode_files(paths: Sequence[Path], sites: Sites) -> Iterator[pd.DataFrame | str]:
+    """For each file in turn, its fields or what is wrong with it. Only a few results are in memory at once."""
+    waiting, alone = deque(paths), 0
+    while waiting:
+        pool = _pool()
+        running: deque[Future] = deque()
+        try:
+            while waiting:
+                while len(running) < min(len(waiting), 1 if alone else 4 * cores()):
+                    running.append(pool.submit(_fields_or_problem, waiting[len(running)], sites))
+                yield running[0].result()
+                running.popleft()
+                waiting.popleft()
+                alone = max(alone - 1, 0)
+        except BrokenExecutor:
+            if alone:
+                waiting.popleft()
+                yield "corrupt: it crashes the decoder. Download it again."
+            alone = alone - 1 if alone else len(running)  # try the suspects one at a time
+        finally:
+            if isinstance(pool, ProcessPoolExecutor):
+                pool.shutdown(cancel_futures=True)

@@ -1,0 +1,36 @@
+"""An ingest as users ask for it: downloads first, then files."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from .. import calendar
+from ..config import DAY, Config
+from ..errors import InputError
+from ..inputs.ingest import ingest
+from ..store.catalog import read_catalog
+from .job import check_dates
+
+CATCH_UP_DAYS = 3
+
+
+def collect(config: Config, store: Path, first: date | None = None, last: date | None = None) -> str:
+    """Returns a sentence on what is new. If a service failed, all else is stored before that is raised."""
+    today = calendar.local_day(pd.Timestamp.now("UTC"), config.timezone)
+    if last and not first:
+        raise InputError("--to needs --from: name the first issue day to download weather for.")
+    # Tomorrow too, since its run may be out already.
+    first, last = first or today - CATCH_UP_DAYS * DAY, last or today + DAY
+    check_dates(first, last)
+    before = {entry.part for entry in read_catalog(store)}
+    failures = []
+    if any(source.provider for source in config.weather):
+        from ..inputs.download.runs import download
+
+        failures = download(config, store, calendar.days_between(first, last))
+    tables = [entry for entry in ingest(config, store).entries if entry.kind != "fields"]
+    if failures:
+        raise ConnectionError(" ".join(failures))
+    new = [entry for entry in tables if entry.part not in before]
+    return f"New or changed: {len(new)} of {len(tables)} tables, with {sum(entry.rows for entry in new):,} rows."
