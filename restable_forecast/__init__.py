@@ -1,3 +1,49 @@
-"""Quantile and reserve forecasts for wind and solar virtual power plants."""
+"""Quantile and reserve forecasts for wind and solar virtual power plants.
+
+Only the names in `__all__` are public. They load on first use, so that importing this package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import (
+        Forecast,
+        Portfolio,
+        Results,
+        Verdict,
+        backtest,
+        forecast,
+        load_portfolio,
+        register_model,
+        score,
+        verify,
+    )
+    from .errors import InputError
+    from .levels import LEVELS
 
 __version__ = "0.1.0"
+__all__ = [
+    "LEVELS",
+    "Forecast",
+    "InputError",
+    "Portfolio",
+    "Results",
+    "Verdict",
+    "backtest",
+    "forecast",
+    "load_portfolio",
+    "register_model",
+    "score",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module({"LEVELS": ".levels", "InputError": ".errors"}.get(name, ".api"), __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

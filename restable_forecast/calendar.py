@@ -36,10 +36,9 @@ def seconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
     return pd.DatetimeIndex(times).as_unit("s").asi8
 
 
-def off_grid(times: pd.Series, config: Config) -> np.ndarray:
-    """Which instants do not start a step. Steps count from local midnight, which matters in half-hour zones."""
-    origin = int(day_start(date(2020, 1, 1), config.timezone).timestamp())
-    return (seconds(times) - origin) % config.resolution.seconds != 0
+def grid_origin(config: Config) -> int:
+    """An instant at which a step starts, in seconds. Steps count from local midnight: it matters in half-hour zones."""
+    return int(day_start(date(2020, 1, 1), config.timezone).timestamp())
 
 
 def days_between(first: date, last: date) -> list[date]:

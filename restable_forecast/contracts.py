@@ -39,6 +39,7 @@ PRODUCTION = DataFrameSchema(
         "power_mw": Column(float, nullable=True, description="Mean power over the interval, MW"),
         "available_capacity_mw": _optional("Capacity that was in service, MW"),
         "available_power_mw": _optional("What the plant could have produced without curtailment, MW"),
+        "conflict": _optional("Set by the reader: 1 where the files give two different values"),
     },
     unique=["time", "plant"],
 )
@@ -61,6 +62,66 @@ WEATHER = DataFrameSchema(
         for name, variable in VARIABLES.items()
     },
     unique=["run", "time", "plant"],
+)
+
+OUTAGES = DataFrameSchema(
+    name="outages",
+    description="Planned available capacity. Where entries overlap, the one that became known last counts.",
+    columns={
+        "plant": _PLANT,
+        "start": _instant("Start of the outage"),
+        "end": _instant("Its end"),
+        "available_capacity_mw": _megawatts("Capacity that stays in service"),
+        "known_at": _instant("When the entry became known"),
+    },
+    unique=["plant", "start", "end", "known_at"],
+)
+
+_BY_DIRECTION = {
+    "capacity_price": "Average price of {} reserve, EUR per MW and hour",
+    "marginal_price": "Marginal price of {} reserve, EUR per MW and hour",
+    "energy_price": "Price of {} activation, EUR/MWh. Upward it is paid to the provider, downward by the provider",
+    "activation": "Probability of {} activation, 0 to 1",
+    "activated_mw": "Activated {} volume, MW",
+    "procured_mw": "Awarded {} capacity, MW",
+}
+MARKET = DataFrameSchema(
+    name="market",
+    description=(
+        "Prices; files may each bring some of the columns. At an issue time, day-ahead and capacity prices are known "
+        "to the end of that day, any column named like `wind_forecast_mw` to the end of the next, and the rest after "
+        "`settlement_delay`."
+    ),
+    columns={"time": _START, "day_ahead_price": _optional("EUR/MWh"), "imbalance_price": _optional("EUR/MWh")}
+    | {
+        f"{way}_{name}": _optional(text.format(f"{way}ward"))
+        for name, text in _BY_DIRECTION.items()
+        for way in ("up", "down")
+    },
+    unique=["time"],
+)
+
+
+def _sample(description: str) -> Column:
+    return Column(float, nullable=True, description=f"{description}, MW")
+
+
+DELIVERY = DataFrameSchema(
+    name="delivery",
+    description="The record that `restable verify` judges. It needs `setpoint_mw` or `frequency_hz`.",
+    columns={
+        "time": _instant("The sample's instant"),
+        "plant": Column(required=False, description="For a record that is kept plant by plant"),
+        "power_mw": _sample("Measured power"),
+        "available_power_mw": _sample("What could have been produced"),
+        "up_capacity_mw": _sample("Reserved upward"),
+        "down_capacity_mw": _sample("Reserved downward, as a magnitude"),
+        "setpoint_mw": _optional("Requested activation, upward positive, MW"),
+        "frequency_hz": _optional("Grid frequency"),
+        "schedule_mw": _optional("Trading schedule, MW"),
+        "baseline_mw": _optional("A baseline as submitted at this instant, for one full activation time later, MW"),
+    },
+    unique=["time", "plant"],
 )
 
 FORECASTS = DataFrameSchema(
@@ -89,6 +150,21 @@ RESERVE = DataFrameSchema(
     strict=True,
 )
 
+OFFERS = DataFrameSchema(
+    name="offers",
+    description="`offers.parquet`.",
+    columns={
+        "issued_at": _ISSUED,
+        "time": _START,
+        "strategy": _text("How the band was chosen"),
+        "energy_mw": _megawatts("Offered on the day-ahead market"),
+        "up_mw": _megawatts("Upward reserve"),
+        "down_mw": _megawatts("Downward reserve"),
+    },
+    unique=["issued_at", "time", "strategy"],
+    strict=True,
+)
+
 SCORES = DataFrameSchema(
     name="scores",
     description="`scores.csv`. Errors and volumes are shares of the node's installed capacity.",
@@ -102,4 +178,7 @@ SCORES = DataFrameSchema(
     strict=True,
 )
 
-CONTRACTS = {schema.name: schema for schema in (PRODUCTION, WEATHER, FORECASTS, RESERVE, SCORES)}
+CONTRACTS = {
+    schema.name: schema
+    for schema in (PRODUCTION, WEATHER, OUTAGES, MARKET, DELIVERY, FORECASTS, RESERVE, OFFERS, SCORES)
+}

@@ -1,12 +1,19 @@
 """Measured power by time and plant, and which of it may be learned from and scored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from .config import Config
+from . import quality
+from .availability import in_service, membership
+from .calendar import seconds
+from .config import DAY, Config
 from .portfolio import Members
+from .store.view import View
+
+FLAGS = ("out_of_range", "stuck", "pv_at_night", "reduced_capacity", "curtailed", "outage", "conflict")
 
 
 @dataclass(frozen=True)
@@ -14,31 +21,96 @@ class Observations:
     """Frames with a row for each time and a column for each plant."""
 
     power: pd.DataFrame  # MW, NaN where missing. A plant's own consumption counts as no production
-    flagged: pd.DataFrame
+    flags: dict[str, pd.DataFrame]
+    member: pd.DataFrame  # false before a plant joins and after it leaves
+
+    @cached_property
+    def flagged(self) -> pd.DataFrame:
+        return pd.DataFrame(np.any(list(self.flags.values()), axis=0), self.power.index, self.power.columns)
 
     @property
     def trusted(self) -> pd.DataFrame:
         return self.power.mask(self.flagged)
 
+    def without(self, flag: str) -> "Observations":
+        return replace(self, flags={name: marked for name, marked in self.flags.items() if name != flag})
+
     def of(self, members: Members) -> pd.DataFrame:
         """A node's `power` (NaN if any plant's is), that of its `largest` producer, and whether any is `flagged`."""
-        power = self.power[list(members)].to_numpy()
-        flagged = self.flagged[list(members)].to_numpy().any(axis=1)
-        columns = {"power": power.sum(axis=1), "largest": power.max(axis=1), "flagged": flagged}
-        return pd.DataFrame(columns, index=self.power.index)
+        member = self.member[list(members)].to_numpy()
+        power = np.where(member, self.power[list(members)], 0)
+        flagged = (self.flagged[list(members)].to_numpy() & member).any(axis=1)
+        total = np.where(member.any(axis=1), power.sum(axis=1), np.nan)
+        return pd.DataFrame({"power": total, "largest": power.max(axis=1), "flagged": flagged}, index=self.power.index)
+
+    def flag_table(self) -> pd.DataFrame:
+        """A row for each flag on a value: time, plant, power_mw, flag."""
+        tables = []
+        for name, marked in self.flags.items():
+            row, column = np.nonzero(marked.to_numpy())
+            found = {"time": marked.index[row], "plant": marked.columns[column]}
+            tables.append(pd.DataFrame(found | {"power_mw": self.power.to_numpy()[row, column], "flag": name}))
+        return pd.concat(tables).sort_values(["time", "plant"], kind="stable", ignore_index=True)
 
 
-def observe(config: Config, production: pd.DataFrame) -> Observations:
-    ids = [plant.id for plant in config.plants]
+def observe(config: Config, production: pd.DataFrame, outages: pd.DataFrame | None = None) -> Observations:
+    """With every flag that needs no weather."""
+    ids, step = [plant.id for plant in config.plants], config.resolution.seconds
     row, times = pd.factorize(production.time, sort=True)
     column = pd.Index(ids).get_indexer(production.plant)
+    installed = np.array([plant.capacity_mw for plant in config.plants])
 
-    def by_plant(name: str) -> pd.DataFrame:
+    def by_plant(name: str) -> np.ndarray:
         values = np.full((len(times), len(ids) + 1), np.nan)  # the spare column takes plants that have left the file
         if name in production:
             values[row, column] = production[name]
-        return pd.DataFrame(values[:, :-1], index=times, columns=ids)
+        return values[:, :-1]
 
-    installed = np.array([plant.capacity_mw for plant in config.plants])
-    # Exports round their capacities.
-    return Observations(by_plant("power_mw").clip(lower=0), by_plant("available_capacity_mw") < 0.999 * installed)
+    power, starts = by_plant("power_mw"), seconds(times)
+    output = power / installed
+    reduced = by_plant("available_capacity_mw") < 0.999 * installed  # exports round their capacities
+    if outages is not None:
+        reduced |= in_service(config, outages, times) < 1
+    flags = {
+        "out_of_range": quality.out_of_range(output),
+        "stuck": np.column_stack([quality.stuck(own, step) for own in output.T]),
+        "pv_at_night": np.column_stack(
+            [quality.pv_at_night(own, starts, step, plant) for own, plant in zip(output.T, config.plants, strict=True)]
+        ),
+        "reduced_capacity": reduced,
+        "curtailed": quality.curtailed(output, by_plant("available_power_mw") / installed),
+        "conflict": by_plant("conflict") > 0,
+    }
+    return Observations(
+        pd.DataFrame(power.clip(min=0), times, ids),
+        {name: pd.DataFrame(marked & ~np.isnan(power), times, ids) for name, marked in flags.items()},
+        pd.DataFrame(membership(config, times), times, ids),
+    )
+
+
+def observed(view: View, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None) -> Observations:
+    """The measurements that the view knows, with all flags."""
+    config, step = view.config, view.config.resolution.seconds
+    found = observe(config, view.production(start, end), view.outages())
+    outage, starts = pd.DataFrame(False, found.power.index, found.power.columns), seconds(found.power.index)
+    for plant, forecast in drivers(view, found.power.index).items():
+        own = next(each for each in config.plants if each.id == plant)
+        output = found.power[plant].to_numpy() / own.capacity_mw
+        outage[plant] = quality.unexplained_outage(output, starts, quality.is_productive(forecast, starts), step, own)
+    explained = found.flags["reduced_capacity"] | found.flags["curtailed"]
+    return replace(found, flags=found.flags | {"outage": outage & ~explained})
+
+
+def drivers(view: View, times: pd.DatetimeIndex) -> dict[str, pd.Series]:
+    """By plant: the newest forecast of its wind speed or irradiance, from the first source that has one."""
+    plants, found = {plant.id: plant for plant in view.config.plants}, dict[str, pd.Series]()
+    for source in view.config.weather if len(times) else ():
+        if len(found) < len(plants):
+            for plant, rows in view.weather(source.name, times[0], times[-1] + DAY).groupby("plant", observed=True):
+                if (
+                    plant in plants
+                    and plant not in found
+                    and (series := quality.driver(rows, plants[plant])) is not None
+                ):
+                    found[plant] = series
+    return found

@@ -8,17 +8,22 @@ import typer
 
 from .. import __version__
 from ..errors import InputError
-from . import forecasting, reading, setup
+from . import delivery, demo, forecasting, operation, reading, setup
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
-    setup.demo,
+    demo.demo,
     setup.init,
     setup.check,
     setup.ingest,
     forecasting.forecast,
     forecasting.backtest,
     forecasting.score,
+    operation.serve,
+    operation.status,
+    forecasting.schedule,
+    forecasting.offer,
+    delivery.verify,
 ):
     app.command()(_command)
 app.add_typer(reading.app, name="read")

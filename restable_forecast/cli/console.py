@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -15,13 +16,23 @@ from rich.table import Table
 
 from ..progress import Advance, show_with
 
+if TYPE_CHECKING:
+    from ..report.summaries import Summary
+
 errors = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 class _Messages(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        warning = record.levelno >= logging.WARNING
-        errors.print("Warning: " * warning + record.getMessage(), style="yellow" if warning else None)
+        # A command checks its request before its flow does, and would say some things twice.
+        if (text := record.getMessage()) not in self.said:
+            self.said.add(text)
+            warning = record.levelno >= logging.WARNING
+            errors.print("Warning: " * warning + text, style="yellow" if warning else None)
 
 
 @contextmanager
@@ -43,20 +54,26 @@ def connect_to_library() -> None:
     show_with(_progress_bar)
 
 
-def flows() -> ModuleType:
+def flows(quiet: bool = True) -> ModuleType:
     """Import the flows. We report errors ourselves, and the temporary server prints tracebacks as it stops."""
     if "prefect" not in sys.modules:
         errors.print("Starting Prefect")
-    if not os.environ.get("RESTABLE_DEBUG"):
+    if quiet and not os.environ.get("RESTABLE_DEBUG"):
         for setting in ("PREFECT_LOGGING_LEVEL", "PREFECT_SERVER_LOGGING_LEVEL", "PREFECT_LOGGING_INTERNAL_LEVEL"):
             os.environ.setdefault(setting, "CRITICAL")
     return import_module("restable_forecast.flows")
 
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1) -> None:
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    print(title)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for number, header in enumerate(headers):
         table.add_column(header, justify="left" if number < text_columns else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(str, row))
     Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def print_summaries(summaries: Iterable["Summary"]) -> None:
+    for summary in summaries:
+        print_table(summary.title, summary.headers, summary.rows, text_columns=summary.text_columns)

@@ -1,24 +1,23 @@
 """Commands that run a flow. Each checks its request first: Prefect takes seconds to start, and a mistake should not."""
 
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import ConfigFile, Day, First, Horizon, Last, Out, Store
+from .options import ConfigFile, Dask, Day, First, Horizon, Last, Out, Store, open_portfolio
 
 if TYPE_CHECKING:
     from ..config import Config
+    from ..pipeline.results import Results
 
 
-def open_portfolio(config: Path, store: Path | None, out: Path | None = None) -> tuple["Config", Path]:
-    from ..config import load_config
-    from ..pipeline.job import store_of, writable
+def _check_forecast(portfolio: "Config", store: Path, day: date | None, horizon: str | None, model: str | None) -> None:
+    from ..pipeline.live import prepare_forecast
 
-    portfolio = load_config(config)
-    if out:
-        writable(out, "--out")
-    return portfolio, store_of(portfolio, store)
+    if not any(source.provider for source in portfolio.weather):  # or else the flow has yet to download
+        prepare_forecast(portfolio, store, day, horizon, model)
 
 
 def forecast(
@@ -28,18 +27,26 @@ def forecast(
     model: Annotated[str | None, typer.Option(help="Default: the configured `model`.")] = None,
     store: Store = None,
     out: Out = None,
+    dask: Dask = None,
 ) -> None:
     """Issue one forecast, training first if needed."""
-    from ..pipeline.live import prepare_forecast
-    from .console import flows
-    from .summaries import print_forecast
+    from ..pipeline.live import page_path
+    from ..report.summaries import of_forecast
+    from .console import flows, print_summaries
 
     portfolio, store = open_portfolio(config, store, out)
-    if not any(source.provider for source in portfolio.weather):  # or else the flow has yet to download
-        prepare_forecast(portfolio, store, day, horizon, model)
-    issue = flows().forecast(portfolio.path, day, horizon, model, store, out)
-    print_forecast(portfolio, issue)
-    print(f"Forecast: {out or issue.folder}")
+    _check_forecast(portfolio, store, day, horizon, model)
+    issue = flows().forecast(portfolio.path, day, horizon, model, store, out, dask)
+    print_summaries(of_forecast(portfolio, issue))
+    print(f"Forecast: {out or issue.folder}\nPage: {page_path(portfolio, store, issue, out)}")
+
+
+def _print_results(portfolio: "Config", results: "Results") -> None:
+    from ..report.summaries import of_results
+    from .console import print_summaries
+
+    print_summaries(of_results(portfolio, results.tables))
+    print(f"Report: {results.report}")
 
 
 def backtest(
@@ -54,15 +61,17 @@ def backtest(
     ] = None,
     store: Store = None,
     out: Out = None,
+    dask: Dask = None,
 ) -> None:
     """Replay past issue days, and score them."""
     from ..pipeline.backtest import prepare_backtest
     from .console import flows
-    from .summaries import print_scores
 
     portfolio, store = open_portfolio(config, store, out)
     prepare_backtest(portfolio, store, first, last, horizon, model or (), refit, source or ())
-    print_scores(portfolio, flows().backtest(portfolio.path, first, last, horizon, model, refit, source, store, out))
+    _print_results(
+        portfolio, flows().backtest(portfolio.path, first, last, horizon, model, refit, source, store, out, dask)
+    )
 
 
 def score(
@@ -71,8 +80,44 @@ def score(
     """Score the forecasts that were really issued."""
     from ..pipeline.live import prepare_scoring
     from .console import flows
-    from .summaries import print_scores
 
     portfolio, store = open_portfolio(config, store, out)
     prepare_scoring(portfolio, store, first, last, horizon)
-    print_scores(portfolio, flows().score(portfolio.path, first, last, horizon, store, out))
+    _print_results(portfolio, flows().score(portfolio.path, first, last, horizon, store, out))
+
+
+def schedule(
+    config: ConfigFile,
+    node: Annotated[str, typer.Option(help="Like group/field_test.")],
+    band_mw: Annotated[float, typer.Option(help="The band that the test needs.")],
+    day: Day = None,
+    store: Store = None,
+    out: Out = None,
+) -> None:
+    """Rank next week's field-test windows."""
+    from ..calendar import latest_issue_day
+    from ..pipeline.field_tests import check_test
+    from ..report.summaries import of_windows
+    from .console import flows, print_summaries
+
+    portfolio, store = open_portfolio(config, store, out)
+    check_test(portfolio, node, band_mw)
+    day = day and latest_issue_day(portfolio.horizon("week_ahead"), day)
+    _check_forecast(portfolio, store, day, "week_ahead", None)
+    ranked = flows().schedule(portfolio.path, node, band_mw, day, store, out)
+    print_summaries(of_windows(portfolio, node, band_mw, ranked.windows))
+    print(f"Table, plot and calendar: {ranked.folder}")
+
+
+def offer(config: ConfigFile, day: Day = None, store: Store = None, out: Out = None) -> None:
+    """Tomorrow's energy and reserve offers. Nothing is submitted."""
+    from ..pipeline.offers import market_of
+    from ..report.summaries import of_offer
+    from .console import flows, print_summaries
+
+    portfolio, store = open_portfolio(config, store, out)
+    market_of(portfolio)
+    _check_forecast(portfolio, store, day, "day_ahead", None)
+    made = flows().offer(portfolio.path, day, store, out)
+    print_summaries(of_offer(portfolio, made.blocks, made.gate))
+    print(f"Offer: {made.folder}")

@@ -1,24 +1,36 @@
 """What `restable check` prints."""
 
+import logging
+
 import pandas as pd
 
 from ..config import HOUR
-from ..observations import observe
+from ..inputs.suspicions import suspicions
+from ..observations import FLAGS, Observations, drivers, observed
 from ..portfolio import nodes
+from ..report.summaries import percent
 from ..store.view import Snapshot
 from .console import print_table
-from .summaries import percent
 
+log = logging.getLogger(__name__)
 MOST_FILES = 20
 
 
-def print_inputs(snapshot: Snapshot) -> None:
+def print_inputs(snapshot: Snapshot) -> Observations:
     config = snapshot.config
     print(f"{config.name}: {len(config.plants)} plants in {len(nodes(config))} nodes. Times below are UTC.\n")
     _print_files(snapshot)
-    _print_production(snapshot)
+    observations = observed(snapshot.in_hindsight())
+    _print_production(snapshot, observations)
     for source in config.weather:
         _print_weather(snapshot, source.name)
+    if config.market:
+        _print_market(snapshot)
+    forecasts = drivers(snapshot.in_hindsight(), observations.power.index)
+    for plant in config.plants:
+        for suspicion in suspicions(config, plant, observations.power[plant.id], forecasts.get(plant.id)):
+            log.warning(suspicion)
+    return observations
 
 
 def _minute(moment: object) -> str:
@@ -32,21 +44,22 @@ def _print_files(snapshot: Snapshot) -> None:
     title = "Files" if len(entries) == len(tables) else f"The last {MOST_FILES} of {len(tables)} files and runs"
     print_table(title, ["File", "Table", "Rows", "From", "To"], rows, text_columns=2)
     for entry in entries:
-        for note in entry.notes:
-            print(f"{entry.origin}: {note}")
+        if notes := [*entry.notes, *filter(None, [entry.problem])]:
+            print(f"{entry.origin}: {'; '.join(dict.fromkeys(notes))}")
+    print()
 
 
-def _print_production(snapshot: Snapshot) -> None:
+def _print_production(snapshot: Snapshot, observations: Observations) -> None:
     config = snapshot.config
-    observations = observe(config, snapshot.read("production"))
     rows = []
     for plant in config.plants:
         power = observations.power[plant.id].dropna() / plant.capacity_mw
         first, last = power.index.min(), power.index.max()
         coverage = len(power) / ((last - first) / config.resolution + 1) if len(power) else 0
         shares = map(percent, (coverage, power.mean(), power.max()))
-        rows.append([plant.id, _minute(first), _minute(last), *shares, observations.flagged[plant.id].sum()])
-    title = "Production (times label the start of each interval; mean and peak in % of capacity)"
+        flags = [f"{count} {name}" for name in FLAGS if (count := observations.flags[name][plant.id].sum())]
+        rows.append([plant.id, _minute(first), _minute(last), *shares, ", ".join(flags) or "none"])
+    title = "Production (mean and peak in % of capacity)"
     print_table(title, ["Plant", "From", "To", "Coverage", "Mean", "Peak", "Flagged"], rows)
 
 
@@ -61,3 +74,13 @@ def _print_weather(snapshot: Snapshot, source: str) -> None:
         leads = f"{lead.min():g} to {lead.max():g} h" if len(own) else "-"
         rows.append([plant.id, " ".join(columns) or "none", own.run.nunique(), _minute(own.run.max()), leads])
     print_table(f"Weather from {source}", ["Plant", "Variables", "Runs", "Newest run", "Leads"], rows, text_columns=2)
+
+
+def _print_market(snapshot: Snapshot) -> None:
+    rows = []
+    for name, column in snapshot.read("market").set_index("time").items():
+        values = column.dropna()
+        rows.append(
+            [name, _minute(values.index.min()), _minute(values.index.max()), len(values), f"{values.mean():.2f}"]
+        )
+    print_table("Market", ["Column", "From", "To", "Steps", "Mean"], rows)

@@ -2,9 +2,12 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from ..config import Config
 
 
 def _day(text: str) -> date:
@@ -25,3 +28,15 @@ Horizon = Annotated[str | None, typer.Option(help="day_ahead or week_ahead. Defa
 First = Annotated[date, day_option("--from", "First local issue day.")]
 Last = Annotated[date, day_option("--to", "Last local issue day, included.")]
 Day = Annotated[date | None, day_option("--date", "Local issue day. Default: the horizon's latest, up to today.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers see the store.")]
+
+
+def open_portfolio(config: Path, store: Path | None, out: Path | None = None) -> tuple["Config", Path]:
+    from ..config import load_config
+    from ..pipeline.job import store_of
+    from ..store.files import writable
+
+    portfolio = load_config(config)
+    if out:
+        writable(out, "--out")
+    return portfolio, store_of(portfolio, store)

@@ -2,13 +2,23 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError
+from .layout import with_layout
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..config import Layout
+    from ..inputs.tables.steps import Grid
 
 app = typer.Typer(help="Print a file as its contract table, in CSV.", no_args_is_help=True, rich_markup_mode=None)
+File = Annotated[Path, typer.Argument(metavar="FILE")]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...")]
+Resolution = Annotated[str | None, typer.Option(help="Average to steps of this length, like 15min.")]
 
 
 def _site(text: str) -> tuple[float, float]:
@@ -21,13 +31,75 @@ def _site(text: str) -> tuple[float, float]:
     raise InputError(f"--at {text}: not a site. Write latitude and longitude in degrees, like 48.23,-3.17.")
 
 
-@app.command()
-def weather(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
-    at: Annotated[str, typer.Option(metavar="LAT,LON", help="The site.")],
-) -> None:
-    """Print GRIB files as the weather table of one site."""
-    from ..inputs.grib.read import read_grib
-    from ..store.files import csv_text
+def _grid(resolution: str | None) -> "Grid | None":
+    from ..config.values import parse_duration
+    from ..inputs.tables.steps import MICROSECOND, Grid
 
-    sys.stdout.write(csv_text(read_grib(files, {"site": _site(at)})))
+    try:
+        step = parse_duration(resolution) // MICROSECOND if resolution else None
+    except ValueError as error:
+        raise InputError(f"--resolution: {error}.") from None
+    if step is not None and step < 60_000_000:
+        raise InputError("--resolution: must be at least 1min.")
+    return Grid(step) if step else None
+
+
+def _print(table: "pd.DataFrame", notes: list[str]) -> None:
+    from ..store.files import csv_text
+    from .console import errors
+
+    if notes:
+        errors.print(f"Read with: {'; '.join(dict.fromkeys(notes))}.")
+    sys.stdout.write(csv_text(table))
+
+
+@app.command()
+@with_layout
+def production(
+    file: File,
+    layout: "Layout",
+    resolution: Resolution = None,
+    capacity_mw: Annotated[float | None, typer.Option(min=0, help="For values per unit.")] = None,
+) -> None:
+    """Print measured power as the production table."""
+    from ..inputs.tables.production import read_production
+
+    table, notes = read_production(file, layout, grid=_grid(resolution), capacity=capacity_mw)
+    if "conflict" in table:
+        table["power_mw"] = table.power_mw.mask(table.pop("conflict") > 0)
+    _print(table, notes)
+
+
+@app.command()
+@with_layout
+def weather(
+    files: Files,
+    layout: "Layout",
+    at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="The site, for GRIB files.")] = None,
+) -> None:
+    """Print GRIB files at one site, or tables, as the weather table."""
+    if at:
+        from ..inputs.grib.read import read_grib
+
+        return _print(read_grib(files, {"site": _site(at)}), [])
+    from ..inputs.tables.weather import read_weather
+    from ..store.view import combine
+
+    for file in (file for file in files if file.is_file()):
+        with file.open("rb") as stream:
+            if b"GRIB" in stream.read(100):
+                raise InputError(f"{file}: is a GRIB file. Name the site with --at LAT,LON.")
+    tables, notes = zip(*(read_weather(file, layout) for file in files), strict=True)
+    _print(combine("weather", list(tables)), [note for own in notes for note in own])
+
+
+@app.command()
+@with_layout
+def market(files: Files, layout: "Layout", resolution: Resolution = None) -> None:
+    """Print prices as the market table."""
+    from ..inputs.tables.market import read_market
+    from ..market.activation import with_activation
+    from ..store.view import combine
+
+    tables, notes = zip(*(read_market(file, layout, _grid(resolution)) for file in files), strict=True)
+    _print(with_activation(combine("market", list(tables))).sort_values("time"), [n for own in notes for n in own])

@@ -8,32 +8,14 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from . import forecasting
-from .forecasting import open_portfolio
-from .options import ConfigFile, Store, day_option
+from .options import ConfigFile, Store, day_option, open_portfolio
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR")]
 
 
-def demo(folder: Folder = Path("restable-demo")) -> None:
-    """Simulate a portfolio, then ingest, train, forecast, score and report."""
-    from ..config import DAY
-    from ..demo.files import write_demo
-    from ..pipeline.job import writable
-    from .console import errors
-
-    today = date.today()
-    errors.print("Simulating 13 wind farms and 5 PV plants. Simulated data prove no accuracy.")
-    config = write_demo(writable(folder, "DIR"), today)
-    for horizon in ("day_ahead", "week_ahead"):
-        forecasting.forecast(config, horizon=horizon, out=folder / horizon)
-    forecasting.backtest(config, today - 29 * DAY, today - 2 * DAY, refit="28d", out=folder / "backtest")
-
-
 def init(folder: Folder) -> None:
     """Write a commented portfolio file to start from."""
-    from ..pipeline.job import writable
-    from ..store.files import write_text
+    from ..store.files import writable, write_text
 
     path = writable(folder, "DIR") / "portfolio.yaml"
     if path.exists():
@@ -42,12 +24,19 @@ def init(folder: Folder) -> None:
     print(f"Wrote {path}. Describe your plants and files there, then run: restable check {path}")
 
 
-def check(config: ConfigFile, store: Store = None) -> None:
+def check(
+    config: ConfigFile,
+    store: Store = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write flags.csv there.")] = None,
+) -> None:
     """Show how each input was read, its coverage and its flagged values."""
     from ..inputs.ingest import ingest as ingest_files
+    from ..store.files import write_csv
     from .inspection import print_inputs
 
-    print_inputs(ingest_files(*open_portfolio(config, store)))
+    observations = print_inputs(ingest_files(*open_portfolio(config, store, out)))
+    if out:
+        write_csv(out / "flags.csv", observations.flag_table())
 
 
 def ingest(

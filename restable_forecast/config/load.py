@@ -1,23 +1,31 @@
 """Read a portfolio file, and explain its mistakes by line and key."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import (
-    ValidationError,
-)
+from pydantic import BaseModel, ValidationError
 
 from ..errors import InputError
 from .sections import Config
 from .yaml_text import Place, read_yaml
 
+T = TypeVar("T", bound=BaseModel)
+
 
 def load_config(path: Path | str) -> Config:
     """Read and validate a portfolio file."""
-    path = Path(path)
+    data, lines = read_settings(Path(path))
+    return validated(data, Path(path), lines)
+
+
+def read_settings(path: Path) -> tuple[dict[str, Any], dict[Place, int]]:
     data, lines = read_yaml(path)
     if not isinstance(data, dict):
         raise InputError(f"{path}: holds no settings. `restable init DIR` writes a portfolio file to start from.")
+    return data, lines
+
+
+def validated(data: dict[str, Any], path: Path, lines: dict[Place, int]) -> Config:
     try:
         config = Config.model_validate(data)
     except ValidationError as error:
@@ -29,10 +37,24 @@ def load_config(path: Path | str) -> Config:
     return config
 
 
+def from_options(section: type[T], keys: dict[str, Any]) -> T:
+    """A section from a command's flags or a function's arguments, which are named as its keys are."""
+    try:
+        return section.model_validate(keys)
+    except ValidationError as error:
+        place, message = _place_and_message(error.errors()[0])
+        raise InputError(f"--{str(place[0]).replace('_', '-')}: {message}" if place else message) from None
+
+
 def _explain(path: Path, lines: dict[Place, int], mistake: Any) -> str:
+    place, message = _place_and_message(mistake)
+    line = next((f", line {lines[place[:n]]}" for n in range(len(place), -1, -1) if place[:n] in lines), "")
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+    return f"{path}{line}, {key}: {message}"
+
+
+def _place_and_message(mistake: Any) -> tuple[Place, str]:
     cause = mistake.get("ctx", {}).get("error")
-    place = (*mistake["loc"], *getattr(cause, "place", ()))
-    line = next(lines[place[:length]] for length in range(len(place), -1, -1) if place[:length] in lines)
     if cause:
         message = str(cause)
     elif mistake["type"] == "missing":
@@ -43,5 +65,4 @@ def _explain(path: Path, lines: dict[Place, int], mistake: Any) -> str:
         message = "must be a list with at least one entry"
     else:
         message = f"{mistake['msg'].replace('Input should', 'must')}, not {str(mistake['input'])[:60]!r}"
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
-    return f"{path}, line {line}, {key}: {message}" + ("" if message[-1] in ".?" else ".")
+    return (*mistake["loc"], *getattr(cause, "place", ())), message + ("" if message[-1] in ".?" else ".")

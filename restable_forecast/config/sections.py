@@ -14,16 +14,18 @@ from pydantic import (
 )
 
 from ..errors import InputError, suggest
-from .sources import ProductionSource, WeatherSource
+from .layout import ProductionSource, Table
+from .market import Market
+from .sources import WeatherSource
 from .values import (
     DAY,
     HOUR,
     ClockTime,
+    Day,
     Duration,
     MistakeAt,
     Name,
     Names,
-    Patterns,
     Section,
     Weekday,
     Zone,
@@ -43,11 +45,15 @@ class Plant(Section):
     partner: Name | None = None
     tso: Name | None = None
     area: Name | None = None
+    joins: Day | None = None  # its first delivery day
+    leaves: Day | None = None  # the first delivery day without it
 
     @model_validator(mode="after")
     def _both_coordinates(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("give both latitude and longitude, or neither")
+        if self.joins and self.leaves and self.leaves <= self.joins:
+            raise MistakeAt(("leaves",), f"must be after joins ({self.joins})")
         return self
 
     @property
@@ -77,6 +83,7 @@ class Horizons(Section):
 class Reserve(Section):
     risk: float = Field(default=0.01, ge=0.001, le=0.5)
     product_length: Duration = HOUR
+    method: Literal["restable", "firm", "firm_n1"] = "firm"  # the one to sell; `restable` if a model has no other
 
 
 class Training(Section):
@@ -85,9 +92,27 @@ class Training(Section):
     seed: int = Field(default=0, ge=0, lt=2**31)
 
 
-class Market(Section):
-    files: Patterns = Field(min_length=1)
-    node: Name
+class FieldTest(Section):
+    node: Name | None = None  # with `band_mw`: what the weekly forecast looks for
+    band_mw: float | None = Field(default=None, gt=0)
+    length: Duration = timedelta(minutes=75)
+    earliest: ClockTime = time(8)
+    latest: ClockTime = time(17)  # a test ends by then
+    least_chance: float = Field(default=0.9, gt=0, lt=1)  # for a window to hold
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if (self.node is None) != (self.band_mw is None):
+            raise ValueError("give both node and band_mw, or neither")
+        if not self.length:
+            raise MistakeAt(("length",), "must be longer than 0")
+        return self
+
+
+class Operation(Section):
+    outbox: Name | None = None
+    grace: Duration = timedelta(minutes=30)  # after the issue time, until a forecast is late
+    webhook: Annotated[str, Field(pattern=r"^https?://\S+$")] | None = None
 
 
 class Config(Section):
@@ -98,11 +123,14 @@ class Config(Section):
     groups: dict[Name, Names] = Field(default_factory=dict)
     production: Annotated[tuple[ProductionSource, ...], BeforeValidator(one_or_many)] = Field(min_length=1)
     weather: Annotated[tuple[WeatherSource, ...], BeforeValidator(one_or_many)] = ()
+    outages: Annotated[tuple[Table, ...], BeforeValidator(one_or_many)] = ()
     horizons: Horizons = Horizons(day_ahead=Horizon(issue_time=time(8, 30), first_day=1, last_day=1))
-    model: Name = "qrf"
+    model: Name = "stack"
     training: Training = Training()
     reserve: Reserve = Reserve()
     market: Market | None = None
+    field_test: FieldTest = FieldTest()
+    operation: Operation = Operation()
     _path: Path = PrivateAttr(Path("portfolio.yaml"))
 
     @property
@@ -158,6 +186,12 @@ class Config(Section):
             _refuse_repeats(list(members), ("groups", group))
             for member in set(members).difference(ids):
                 raise MistakeAt(("groups", group), f"unknown plant '{member}'. {suggest(member, ids)}")
+        levels = ("partner", "tso", "area")
+        nodes = [f"{level}/{name}" for level in levels for plant in self.plants if (name := getattr(plant, level))]
+        nodes = [*dict.fromkeys(nodes), *(f"group/{name}" for name in self.groups), *(f"plant/{name}" for name in ids)]
+        for key, section in (("market", self.market), ("field_test", self.field_test)):
+            if section and section.node and section.node not in nodes:
+                raise MistakeAt((key, "node"), f"unknown node '{section.node}'. {suggest(section.node, nodes)}")
         return self
 
 

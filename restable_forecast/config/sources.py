@@ -1,7 +1,7 @@
 """The sections that say where inputs come from."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -10,12 +10,12 @@ from pydantic import (
     model_validator,
 )
 
+from .layout import Layout
 from .values import (
     Duration,
     MistakeAt,
     Name,
     Patterns,
-    Section,
     lower_case,
 )
 
@@ -40,12 +40,7 @@ _PLACEHOLDERS: dict[str, dict[str, object]] = {
 }
 
 
-class ProductionSource(Section):
-    files: Patterns = Field(min_length=1)
-    delay: Duration = timedelta(0)
-
-
-class WeatherSource(Section):
+class WeatherSource(Layout):
     name: Name
     format: Annotated[Literal["table", "grib"], BeforeValidator(lower_case)] = "table"
     files: Patterns = ()

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from ..calendar import seconds
 from ..config import Plant
-from ..features.sun import Site, clear_sky
+from ..sun import Site, clear_sky
 
 WAVES = 40
 WEATHER_SYSTEM_DEGREES = 5.0

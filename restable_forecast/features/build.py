@@ -9,11 +9,11 @@ import pandas as pd
 from .. import calendar
 from ..config import DAY, Config, Horizon
 from ..errors import InputError
-from ..observations import observe
+from ..observations import Observations, observe, observed
 from ..store.view import View
+from ..sun import sun_table
 from .examples import MIN_DAYS, Examples
 from .gaps import fill_gaps
-from .sun import sun_table
 from .weather import Weather, weather_predictors
 
 COLUMN_COVERAGE = 0.8  # a column with less, among a plant's steps with weather, would cost more steps than it gives
@@ -31,8 +31,8 @@ class WeatherChoice:
 def training_examples(view: View, horizon: Horizon, choice: WeatherChoice) -> tuple[Examples, Weather]:
     """All history that the view knows, each step with the weather that would have been used to forecast it."""
     config = view.config
-    production = view.production(view.moment - config.training.window if config.training.window else None)
-    power = _power_by_plant(config, production).dropna(how="all")
+    start = view.moment - config.training.window if config.training.window else None
+    power = _power_by_plant(config, observed(view, start)).dropna(how="all")
     if power.empty:
         raise too_little_history(view, 0)
     first, last = (calendar.local_day(power.index[end], config.timezone) for end in (0, -1))
@@ -75,17 +75,18 @@ def _well_covered(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, (counts > 0) & (counts >= COLUMN_COVERAGE * counts.max())]
 
 
-def _power_by_plant(config: Config, production: pd.DataFrame) -> pd.DataFrame:
+def _power_by_plant(config: Config, observations: Observations) -> pd.DataFrame:
     """MW by time and plant, within what a plant can offer."""
-    trusted = observe(config, production).trusted
-    return trusted.clip(upper=np.array([plant.capacity_mw for plant in config.plants]), axis=1)
+    return observations.trusted.clip(upper=np.array([plant.capacity_mw for plant in config.plants]), axis=1)
 
 
 def _last_known_day(view: View, steps: pd.DataFrame) -> pd.DataFrame:
     """Each plant's power at the same local time, on the last day that was fully known at the step's issue time."""
     config, zone = view.config, view.config.timezone
     delay = max(source.delay for source in config.production)
-    power = _power_by_plant(config, view.production(steps.issued_at.min() - delay - (PERSISTENCE_DAYS + 2) * DAY))
+    production = view.production(steps.issued_at.min() - delay - (PERSISTENCE_DAYS + 2) * DAY)
+    # Whether a value is stuck depends on later ones, which the earlier issue times must not see.
+    power = _power_by_plant(config, observe(config, production).without("stuck"))
     power.index = calendar.wall_clock(power.index.to_series(), zone)
     power = power[~power.index.duplicated()]
     first_unknown_day = calendar.wall_clock(steps.issued_at - delay, zone).dt.normalize()

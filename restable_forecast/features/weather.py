@@ -13,9 +13,9 @@ import pandas as pd
 from ..calendar import seconds
 from ..config import Config, Plant
 from ..store.view import View
+from ..sun import clear_sky
 from ..variables import is_step_mean
 from .runs import NewestRuns, rows_of
-from .sun import clear_sky
 
 NEAR_LAGS = (-1, 0, 1)
 FAR_LAGS = (-4, -3, -2, -1, 0, 1, 2, 3, 4)  # for the variable that drives the plant

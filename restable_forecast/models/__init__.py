@@ -4,21 +4,32 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 
-from .base import Model
+from ..features.examples import Examples
+from .base import Model, Shared
 
 
 @dataclass(frozen=True)
 class Kind:
     new: Callable[[], Model]
     uses_weather: bool = True
+    shared: Callable[[], Shared] | None = None
+    reserve_methods: tuple[str, ...] = ()  # beside `restable`
+    registration: str = ""  # of a user's model. We cannot see its code change, so nothing of it is reused
+    check: Callable[[Examples], object] | None = None  # refuses a history that the model cannot use
 
 
 def _lazy(module: str, name: str) -> Callable:
-    return lambda: getattr(import_module(f".{module}", __name__), name)()
+    return lambda *arguments: getattr(import_module(f".{module}", __name__), name)(*arguments)
 
 
 MODELS = {
+    "stack": Kind(
+        _lazy("stack.node", "Node"), shared=_lazy("stack.fleet", "Fleet"), reserve_methods=("firm", "firm_n1")
+    ),
     "qrf": Kind(_lazy("qrf", "QuantileForest")),
+    "gbt": Kind(_lazy("gbt", "BoostedTrees")),
+    "qlr": Kind(_lazy("qlr", "LinearQuantiles")),
+    "knn_kde": Kind(_lazy("knn_kde", "NearestKernel"), check=_lazy("knn_kde", "conditions_of")),
     "persistence": Kind(_lazy("persistence", "Persistence"), uses_weather=False),
     "climatology": Kind(_lazy("climatology", "Climatology"), uses_weather=False),
 }

@@ -27,6 +27,14 @@ class Model(Protocol):
         """Forecast every step. Those outside `future.has_weather` are discarded, so any number will do there."""
 
 
+class Shared(Protocol):
+    """A stage that runs once for the whole portfolio, and replaces the predictors that node models are given."""
+
+    def fit(self, history: Examples) -> Examples: ...
+
+    def transform(self, future: Examples) -> Examples: ...
+
+
 def bounded(prediction: Prediction, ceiling: np.ndarray) -> Prediction:
     """What holds for every model: quantiles in order, and nothing below zero or above what the plants can give."""
     return Prediction(

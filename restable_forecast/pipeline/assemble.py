@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..features.build import WeatherChoice
 from ..levels import LEVELS, QUANTILE_COLUMNS, at_level
-from ..models import PLANT_SUM
+from ..models import MODELS, PLANT_SUM
 from ..models.base import Prediction
 from ..portfolio import Members, capacity, node_capacities, nodes
 from ..reserve.volumes import block_starts, restable_reserve
 from ..store.files import atomic, safe_name, write_json, write_parquet
-from .fit import read_outcome
-from .job import Job, Period
+from .fit import Outcome, read_outcome
+from .job import Candidate, Job, Period
 from .plan import Fit, plan
 from .workspace import Workspace, close_workspace, workspace
 
@@ -32,51 +33,81 @@ class Tables:
     forecasts: Path
     reserve: Path
 
+    @classmethod
+    def within(cls, folder: Path) -> "Tables":
+        return cls(folder / "forecasts.parquet", folder / "reserve.parquet")
+
 
 def tables_of(job: Job, period: Period, label: str) -> Tables:
-    folder = job.folder(period) / "models" / safe_name(label)
-    return Tables(folder / "forecasts.parquet", folder / "reserve.parquet")
+    return Tables.within(job.folder(period) / "models" / safe_name(label))
+
+
+@dataclass
+class Notes:
+    """How a period's forecasts came about."""
+
+    warnings: list[str] = field(default_factory=list)
+    fallbacks: list[tuple[str, str, str]] = field(default_factory=list)  # model, issue time, kind
+    importance: dict[str, dict[str, float]] = field(default_factory=dict)  # by model
+    weather_runs: dict[str, list[str]] = field(default_factory=dict)  # of the first model, by source
+    training_period: list[str] = field(default_factory=list)
 
 
 def is_assembled(job: Job, period: Period) -> bool:
-    return (job.folder(period) / "warnings.json").exists()
+    return (job.folder(period) / "notes.json").exists()
 
 
-def warnings_of(job: Job, period: Period) -> list[str]:
-    return json.loads((job.folder(period) / "warnings.json").read_text(encoding="utf-8"))
+def notes_of(job: Job, period: Period) -> Notes:
+    return Notes(**json.loads((job.folder(period) / "notes.json").read_text(encoding="utf-8")))
 
 
 def assemble(job: Job, period: Period) -> None:
-    space = workspace(job, period)
-    warnings: list[str] = []
+    space, notes = workspace(job, period), Notes()
     for candidate in job.candidates:
         planned = plan(space, candidate)
-        warnings += planned.warnings
-        by_members = {members: _mix(space, weights, warnings) for members, weights in planned.weights.items()}
+        outcomes = {fit: read_outcome(job, period, fit) for fit in planned.fits}
+        _note(space, notes, candidate, outcomes)
+        methods = MODELS[candidate.model].reserve_methods
+        by_members = {members: _mix(space, weights, outcomes, methods) for members, weights in planned.weights.items()}
         _write(space, candidate.label, by_members)
         if job.adds_plant_sum and candidate is job.candidates[0]:
             _write(space, PLANT_SUM, {members: _sum_of_plants(by_members, members) for members in by_members})
-    write_json(job.folder(period) / "warnings.json", list(dict.fromkeys(warnings)))  # last: it marks the period done
+    write_json(job.folder(period) / "notes.json", vars(notes))  # last: it marks the period done
     shutil.rmtree(job.folder(period) / "parts", ignore_errors=True)
     close_workspace(job, period)
 
 
-def _mix(space: Workspace, weights: dict[Fit, np.ndarray], warnings: list[str]) -> Prediction:
+def _note(space: Workspace, notes: Notes, candidate: Candidate, outcomes: dict[Fit, Outcome]) -> None:
+    planned = plan(space, candidate)
+    failures = [outcome.failure for outcome in outcomes.values() if outcome.failure]
+    notes.warnings = list(dict.fromkeys([*notes.warnings, *planned.warnings, *failures]))
+    failed = [(issue.isoformat(), "model_failed") for issue in space.steps.issued_at.unique() if failures]
+    notes.fallbacks += [(candidate.label, *fallback) for fallback in sorted([*planned.fallbacks, *failed])]
+    for outcome in (outcome for outcome in outcomes.values() if outcome.importance):
+        notes.importance[candidate.label] = outcome.importance
+    if candidate is space.job.candidates[0]:
+        profile = space.profile(WeatherChoice(candidate.sources))
+        notes.training_period = [profile.first.isoformat(), profile.last.isoformat()]
+        for source, start in sorted(planned.runs):
+            notes.weather_runs.setdefault(source, []).append(pd.Timestamp(start, unit="s", tz="UTC").isoformat())
+
+
+def _mix(
+    space: Workspace, weights: dict[Fit, np.ndarray], outcomes: dict[Fit, Outcome], methods: tuple[str, ...]
+) -> Prediction:
     """A node's forecast in MW."""
     plants = {plant.id: plant for plant in space.job.config.plants}
     quantiles, mean = np.zeros((len(space.steps), len(LEVELS))), np.zeros(len(space.steps))
-    reserve: dict[str, np.ndarray] = {}
+    # Where a fallback gives no band by one of the model's methods, that band is zero.
+    reserve = {method: np.zeros(len(mean)) for method in methods}
     for fit, weight in weights.items():
-        outcome = read_outcome(space.job, space.period, fit)
-        if outcome.failure:
-            warnings.append(outcome.failure)
-        if part := outcome.prediction:
+        if part := outcomes[fit].prediction:
             used = weight > 0
             megawatts = weight[used] * capacity(plants[plant] for plant in fit.members)
             quantiles[used] += part.quantiles[used] * megawatts[:, None]
             mean[used] += part.mean[used] * megawatts
             for method, band in part.reserve.items():
-                reserve.setdefault(method, np.zeros(len(mean)))[used] += band[used] * megawatts
+                reserve[method][used] += band[used] * megawatts
     return Prediction(quantiles, mean, reserve)
 
 

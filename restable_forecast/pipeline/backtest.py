@@ -1,8 +1,7 @@
 """A backtest: the daily forecast, replayed over past issue days and scored."""
 
-import logging
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -15,15 +14,13 @@ from ..config import Config
 from ..config.values import check_refit
 from ..errors import InputError, listed
 from ..inputs.ingest import ingesting
-from ..models import BENCHMARKS, PLANT_SUM
-from ..store.files import digest
-from .assemble import tables_of, warnings_of
+from ..models import BENCHMARKS, MODELS, PLANT_SUM
+from ..store.files import digest, drop_abandoned
+from .assemble import Notes, notes_of, tables_of
 from .job import Job, Period, choose_candidates, choose_horizon, code_fingerprint, issue_days
 from .plan import check_history
 from .results import Results, publish
 from .workspace import workspace
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -55,8 +52,23 @@ def prepare_backtest(
     )
     with ingesting(config, store) as snapshot:
         # The folder's name covers all that the results depend on, so what it holds is safe to resume from.
-        name = digest(config.model_dump(), snapshot.fingerprint, code_fingerprint(), horizon, candidates, periods)
-        job = Job(snapshot, horizon, candidates, True, store / "backtests" / name)
+        name = digest(
+            config.model_dump(),
+            snapshot.fingerprint,
+            code_fingerprint(),
+            horizon,
+            candidates,
+            periods,
+            [MODELS[c.model].registration for c in candidates],
+        )
+        job = Job(
+            snapshot,
+            horizon,
+            candidates,
+            True,
+            store / "backtests" / name,
+            explained=max(periods[::-1], key=lambda p: len(p.days)),
+        )
         _check_period(job, first, last)
         for candidate in candidates:
             check_history(workspace(job, periods[0]), candidate)
@@ -89,13 +101,36 @@ def running(backtest: Backtest) -> Iterator[None]:
     with FileLock(work.with_suffix(".lock")):
         yield
         shutil.rmtree(work, ignore_errors=True)
+    drop_abandoned(work.parent)
+
+
+def price_step(job: Job) -> Callable[[Job, Period], None] | None:
+    """The further step that each period needs if the backtest trades."""
+    if not job.config.market:
+        return None
+    from .offers import trades
+    from .trading import forecast_prices
+
+    return forecast_prices if trades(job.config, job.horizon_name) else None
 
 
 def finish_backtest(backtest: Backtest, out: Path) -> Results:
-    job, periods = backtest.job, backtest.periods
-    warnings = list(dict.fromkeys(warning for period in periods for warning in warnings_of(job, period)))
-    for warning in warnings:
-        log.warning(warning)
+    job, periods, notes = backtest.job, backtest.periods, Notes()
+    for period in periods:
+        own = notes_of(job, period)
+        notes.warnings += own.warnings
+        notes.fallbacks += own.fallbacks
+        notes.importance |= own.importance
+    trading = None
+    if forecast_prices := price_step(job):
+        from .trading import trade
+
+        for period in periods:
+            forecast_prices(job, period)  # unless a flow has done so
+        trading = trade(job, periods, out)
+        notes.warnings += trading.warnings
     tables = [tables_of(job, period, label) for label in job.labels for period in periods]
     title = f"{job.horizon_name.replace('_', '-')} backtest, issue days {periods[0].days[0]} to {periods[-1].days[-1]}"
-    return publish(job.snapshot, tables, out, title, warnings)
+    return publish(
+        job.snapshot, tables, out, title, notes, *((trading.tables, trading.remarks) if trading else ({}, []))
+    )

@@ -3,21 +3,21 @@
 from datetime import date
 from pathlib import Path
 
-import pandas as pd
-
 from .. import calendar
 from ..config import DAY, Config
 from ..errors import InputError
 from ..inputs.ingest import ingest
 from ..store.catalog import read_catalog
-from .job import check_dates
+from .job import check_dates, now
 
 CATCH_UP_DAYS = 3
 
 
-def collect(config: Config, store: Path, first: date | None = None, last: date | None = None) -> str:
+def collect(
+    config: Config, store: Path, first: date | None = None, last: date | None = None, set_aside: bool = False
+) -> str:
     """Returns a sentence on what is new. If a service failed, all else is stored before that is raised."""
-    today = calendar.local_day(pd.Timestamp.now("UTC"), config.timezone)
+    today = calendar.local_day(now(), config.timezone)
     if last and not first:
         raise InputError("--to needs --from: name the first issue day to download weather for.")
     # Tomorrow too, since its run may be out already.
@@ -29,8 +29,10 @@ def collect(config: Config, store: Path, first: date | None = None, last: date |
         from ..inputs.download.runs import download
 
         failures = download(config, store, calendar.days_between(first, last))
-    tables = [entry for entry in ingest(config, store).entries if entry.kind != "fields"]
+    snapshot = ingest(config, store, set_aside)
+    tables = [entry for entry in snapshot.entries if entry.kind != "fields"]
     if failures:
         raise ConnectionError(" ".join(failures))
     new = [entry for entry in tables if entry.part not in before]
-    return f"New or changed: {len(new)} of {len(tables)} tables, with {sum(entry.rows for entry in new):,} rows."
+    news = f"New or changed: {len(new)} of {len(tables)} tables, with {sum(entry.rows for entry in new):,} rows."
+    return " ".join([news, *snapshot.set_aside])

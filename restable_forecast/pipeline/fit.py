@@ -1,15 +1,18 @@
 """Train a node's models, or load them, and forecast with them."""
 
-from dataclasses import dataclass
+import contextlib
+import pickle
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import joblib
-
 from ..errors import InputError, listed
+from ..features.build import WeatherChoice
+from ..features.examples import Examples
 from ..models import MODELS
 from ..models.base import Model, Prediction, bounded
-from ..portfolio import Members
-from ..store.files import atomic, digest
+from ..observations import observe
+from ..portfolio import Members, capacity, nodes, top_node
+from ..store.files import digest, write_bytes
 from .job import Job, Period
 from .plan import Fit, climatology_of, plan
 from .workspace import Workspace, workspace
@@ -19,6 +22,7 @@ from .workspace import Workspace, workspace
 class Outcome:
     prediction: Prediction | None
     failure: str = ""
+    importance: dict[str, float] = field(default_factory=dict)
 
 
 def fits_by_node(job: Job, period: Period) -> list[list[Fit]]:
@@ -30,20 +34,37 @@ def fits_by_node(job: Job, period: Period) -> list[list[Fit]]:
     return [groups[members] for members in sorted(groups, key=len, reverse=True)]
 
 
+def forecast_plants(job: Job, period: Period, groups: list[list[Fit]]) -> None:
+    """Run the stages that all nodes share."""
+    for model, choice in dict.fromkeys((fit.model, fit.choice) for fits in groups for fit in fits):
+        with contextlib.suppress(Exception):  # each node meets the error again, and falls back or reports it
+            workspace(job, period).derived_future(model, choice)
+
+
 def forecast_node(job: Job, period: Period, fits: list[Fit]) -> None:
     for fit in fits:
         if not (path := _outcome_path(job, period, fit)).exists():
-            outcome = _outcome(workspace(job, period), fit)
-            with atomic(path) as temporary:
-                joblib.dump(outcome, temporary)
+            write_bytes(path, pickle.dumps(_outcome(workspace(job, period), fit)))
+
+
+def train_ahead(job: Job, period: Period) -> None:
+    """Train the usual models before the issue time, so that the forecast has only to load them."""
+    space, candidate = workspace(job, period), job.candidates[0]
+    choice = WeatherChoice(candidate.sources)
+    profile = space.profile(choice)
+    for members in dict.fromkeys(nodes(job.config).values()):
+        present = tuple(plant for plant in members if plant in profile.learnable and profile.measured_days[plant])
+        blind = tuple(plant for plant in present if candidate.sources and plant not in profile.columns)
+        if blind != present:
+            _model(space, Fit(candidate.model, choice, present, blind))
 
 
 def read_outcome(job: Job, period: Period, fit: Fit) -> Outcome:
-    return joblib.load(_outcome_path(job, period, fit))
+    return pickle.loads(_outcome_path(job, period, fit).read_bytes())
 
 
 def _outcome_path(job: Job, period: Period, fit: Fit) -> Path:
-    return job.folder(period) / "parts" / f"{digest('outcome', fit)}.joblib"
+    return job.folder(period) / "parts" / f"{digest('outcome', fit)}.pickle"
 
 
 def _outcome(space: Workspace, fit: Fit) -> Outcome:
@@ -51,7 +72,12 @@ def _outcome(space: Workspace, fit: Fit) -> Outcome:
     failure = ""
     for attempt in dict.fromkeys([fit, climatology_of(fit.members)]):
         try:
-            return Outcome(_predict(space, attempt), failure and f"{failure}: climatology is used instead.")
+            model = _model(space, attempt)
+            future = space.derived_future(attempt.model, attempt.choice).of(attempt.members, attempt.without_weather)
+            prediction = bounded(model.predict(future), future.ceiling)
+            return Outcome(
+                prediction, failure and f"{failure}: climatology is used instead.", _explain(space, attempt, model)
+            )
         except (InputError, OSError):
             raise
         except Exception as error:
@@ -59,12 +85,29 @@ def _outcome(space: Workspace, fit: Fit) -> Outcome:
     return Outcome(None, f"{failure}: counted as producing nothing.")
 
 
-def _predict(space: Workspace, fit: Fit) -> Prediction:
+def _model(space: Workspace, fit: Fit) -> Model:
     def train() -> Model:
         model = MODELS[fit.model].new()
-        model.fit(space.history(fit.choice).of(fit.members, fit.without_weather))
+        model.fit(space.derived_history(fit.model, fit.choice).of(fit.members, fit.without_weather))
         return model
 
-    model = space.kept(("model", fit), train) if space.job.kept_models else train()
-    future = space.future(fit.choice).of(fit.members, fit.without_weather)
-    return bounded(model.predict(future), future.ceiling)
+    return (
+        space.kept(("model", fit), train) if space.job.kept_models and not MODELS[fit.model].registration else train()
+    )
+
+
+def _explain(space: Workspace, fit: Fit, model: Model) -> dict[str, float]:
+    """For the widest node in one period of a backtest. It looks at the outcome, once the forecast is made."""
+    job, config = space.job, space.job.config
+    usual = Fit(fit.model, WeatherChoice(fit.choice.sources), nodes(config)[top_node(config)])
+    if space.period != job.explained or fit != usual or not fit.choice.sources:
+        return {}
+    from .importance import permutation_importance
+
+    def predict(future: Examples) -> Prediction:
+        return bounded(model.predict(space.derive(fit.model, fit.choice, future).of(fit.members)), node.ceiling)
+
+    future, times = space.future(fit.choice), space.steps.time
+    node = future.of(fit.members)
+    power = observe(config, job.snapshot.read("production", start=times.min(), end=times.max())).of(fit.members).power
+    return permutation_importance(predict, future, power.reindex(times).to_numpy() / capacity(node.plants))

@@ -1,6 +1,5 @@
 """What one forecast or backtest is made from."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -14,7 +13,7 @@ from .. import calendar
 from ..config import Config, Horizon
 from ..errors import InputError, suggest
 from ..models import MODELS, PLANT_SUM
-from ..store.files import digest, file_digest, safe_name
+from ..store.files import digest, file_digest, safe_name, writable
 from ..store.view import Snapshot
 
 
@@ -33,6 +32,7 @@ class Candidate:
     label: str  # in the `model` column of the results
     model: str
     sources: tuple[str, ...]
+    spares: tuple[tuple[str, ...], ...] = ()  # other weather to fall back on, in order
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,7 @@ class Job:
     adds_plant_sum: bool
     work: Path  # for intermediate results; every worker must see it
     kept_models: Path | None = None  # where a daily forecast keeps its trained models
+    explained: Period | None = None  # the period in which a backtest measures what drives each model
 
     @property
     def config(self) -> Config:
@@ -72,12 +73,8 @@ def results_folder(config: Config, store: Path, *names: object) -> Path:
     return store / "results" / safe_name(config.name) / "_".join(map(str, names))
 
 
-def writable(folder: Path, option: str) -> Path:
-    """Find out before the work, not after it, that its results have nowhere to go."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"{existing}: not a folder that can be written to. Name another with {option}.")
-    return folder
+def now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")
 
 
 def choose_horizon(config: Config, name: str | None) -> str:
@@ -95,6 +92,8 @@ def choose_candidates(
     """
     options = {text: tuple(config.source(name).name for name in text.split("+")) for text in compared}
     options = options or {"": config.sources_of(horizon)}
+    alone = dict.fromkeys((name,) for name in (*config.sources_of(horizon), *(s.name for s in config.weather)))
+    spares = () if compared else tuple(sources for sources in alone if sources != options[""])
     candidates = []
     for name in [name for name in dict.fromkeys(names) if name != PLANT_SUM] or [config.model]:
         if name not in MODELS:
@@ -105,7 +104,7 @@ def choose_candidates(
             raise InputError(f"{config.path}: {name} needs weather. Add a source under `weather`, or use climatology.")
         else:
             candidates += [
-                Candidate(f"{name}@{text}" if len(options) > 1 else name, name, sources)
+                Candidate(f"{name}@{text}" if len(options) > 1 else name, name, sources, spares)
                 for text, sources in options.items()
             ]
     return tuple(candidates)

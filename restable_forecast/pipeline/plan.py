@@ -1,22 +1,31 @@
-"""Decide which fit forecasts each step of each node.
+"""Decide which fits forecast each step of each node.
 
 Usually one fit serves a node throughout. Where a plant has no weather, the node is forecast by a model that learned
-without that plant's weather, so its spread is as wide as that ignorance really makes it.
+without it. Where plants are partly out of service, the node is a sum of layers: with one plant at 40 %, it is 0.4
+times all its plants plus 0.6 times the others. Each layer is forecast directly, and their sum errs on the safe side.
 """
 
-from dataclasses import dataclass
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from ..availability import in_service, membership
 from ..calendar import wall_clock
+from ..config import HOUR
 from ..errors import InputError, listed
 from ..features.build import WeatherChoice
 from ..features.examples import MIN_DAYS
+from ..levels import LEVELS
 from ..models import MODELS
 from ..portfolio import Members, nodes
+from .fallbacks import Served, runs_used, weather_for
 from .job import Candidate
 from .workspace import Workspace
+
+CASES_TO_CHECK = 5  # hours expected below a level, for the history to say anything about it
 
 
 @dataclass(frozen=True)
@@ -29,10 +38,13 @@ class Fit:
     without_weather: Members = ()
 
 
-@dataclass(frozen=True)
+@dataclass
 class Plan:
-    weights: dict[Members, dict[Fit, np.ndarray]]  # a node's forecast is the weighted sum of its fits', step by step
-    warnings: list[str]
+    # A node's forecast is the weighted sum of its fits', step by step.
+    weights: dict[Members, dict[Fit, np.ndarray]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    fallbacks: set[tuple[str, str]] = field(default_factory=set)  # issue time, and the kind of fallback
+    runs: set[tuple[str, int]] = field(default_factory=set)
 
     @property
     def fits(self) -> list[Fit]:
@@ -48,70 +60,119 @@ def plan(space: Workspace, candidate: Candidate) -> Plan:
 
 
 def _plan(space: Workspace, candidate: Candidate) -> Plan:
-    config, choice = space.job.config, WeatherChoice(candidate.sources)
-    counted = _counted(space, choice)
-    unseen = _without_weather(space, choice) & counted & MODELS[candidate.model].uses_weather
-    weights: dict[Members, dict[Fit, np.ndarray]] = {}
+    config, steps = space.job.config, space.steps
+    times, position = pd.DatetimeIndex(steps.time), {plant.id: n for n, plant in enumerate(config.plants)}
+    planned = membership(config, times) * in_service(
+        config, space.view.outages(), times, pd.DatetimeIndex(steps.issued_at)
+    )
+    known = _has_reported(space, WeatherChoice(candidate.sources))
+    share = planned * known
+    result = Plan(warnings=_history_warnings(space, candidate, share > 0, (planned > 0) & ~known))
+    used: dict[WeatherChoice, np.ndarray] = defaultdict(lambda: np.zeros(share.shape, dtype=bool))
+    unseen = np.zeros(share.shape, dtype=bool)
     for members in dict.fromkeys(nodes(config).values()):
-        weights[members] = {}
-        states = np.hstack([counted[list(members)], unseen[list(members)]])
-        distinct, state_of_step = np.unique(states, axis=0, return_inverse=True)
-        for number, state in enumerate(distinct):
-            present, blind = (tuple(np.array(members)[half].tolist()) for half in np.split(state, 2))
-            if present:
-                fit = climatology_of(present) if blind == present else Fit(candidate.model, choice, present, blind)
-                weights[members][fit] = weights[members].get(fit, 0) + (state_of_step == number).astype(float)
-    return Plan(weights, _warnings(space, choice, counted, unseen))
+        columns = [position[plant] for plant in members]
+        counted = share[:, columns] > 0
+        served = Served([WeatherChoice()], np.zeros(len(steps), dtype=int), np.zeros_like(counted))
+        if candidate.sources:
+            served = weather_for(space, candidate, columns, counted)
+        result.weights[members] = _layers(candidate.model, members, share[:, columns], served)
+        unseen[:, columns] |= served.unseen
+        for number in np.unique(served.choice):
+            used[served.choices[number]][:, columns] |= (served.choice == number)[:, None] & counted & ~served.unseen
+    for choice, marked in used.items():
+        if marked.any() and choice.sources:
+            _note_weather(space, candidate, result, choice, marked)
+    if unseen.any():
+        result.fallbacks |= {
+            (issue.isoformat(), "no_weather") for issue in steps.issued_at[unseen.any(axis=1)].unique()
+        }
+        result.warnings.append(
+            f"No usable weather from {listed(candidate.sources)} for {_where(space, unseen)}: forecast without it, "
+            "from the other plants' weather or from climatology."
+        )
+    return result
+
+
+def _layers(model: str, members: Members, share: np.ndarray, served: Served) -> dict[Fit, np.ndarray]:
+    weights: dict[Fit, np.ndarray] = defaultdict(lambda: np.zeros(len(share)))
+    states = np.column_stack([share, served.unseen, served.choice])
+    changes = np.r_[0, np.flatnonzero((states[1:] != states[:-1]).any(axis=1)) + 1, len(states)]
+    names = np.array(members)
+    for start, end in itertools.pairwise(changes):
+        levels = np.unique(np.r_[0, share[start]])
+        for level, thickness in zip(levels[1:], np.diff(levels), strict=True):
+            inside = share[start] >= level
+            present, blind = (tuple(names[chosen].tolist()) for chosen in (inside, inside & served.unseen[start]))
+            choice = served.choices[served.choice[start]]
+            weights[climatology_of(present) if blind == present else Fit(model, choice, present, blind)][start:end] += (
+                thickness
+            )
+    return dict(weights)
+
+
+def _note_weather(
+    space: Workspace, candidate: Candidate, result: Plan, choice: WeatherChoice, used: np.ndarray
+) -> None:
+    steps = used.max(axis=1)
+    result.runs |= runs_used(space, choice, steps)
+    if choice != WeatherChoice(candidate.sources):
+        kind = "older_run" if choice.sources == candidate.sources else "other_source"
+        result.fallbacks |= {(issue.isoformat(), kind) for issue in space.steps.issued_at[steps].unique()}
+        older = f" that is {choice.extra_delay / HOUR:g} h older than usual" if choice.extra_delay else ""
+        result.warnings.append(
+            f"The newest weather from {listed(candidate.sources)} is missing for {_where(space, used)}: forecast from "
+            f"a run of {listed(choice.sources)}{older}, with the spread that such a run has."
+        )
 
 
 def check_history(space: Workspace, candidate: Candidate) -> None:
     """Refuse a fit that has nothing to learn from. Nothing is written."""
-    choice = WeatherChoice(candidate.sources)
-    if not space.path(("profile", choice)).exists() and not space.history(choice).predictors and candidate.sources:
+    choices = [WeatherChoice(sources) for sources in (candidate.sources, *candidate.spares)]
+    if space.path(("profile", choices[0])).exists():
+        return
+    history = next((space.history(choice) for choice in choices if space.history(choice).predictors), None)
+    if candidate.sources and not history:
         raise InputError(
             f"{space.job.config.path}, weather: before {space.period.fitted_on}, no plant has {MIN_DAYS} days with "
             f"both measurements and {space.job.horizon_name} weather from {listed(candidate.sources)}. Add older "
             "runs or choose a later date, and check that a run's start plus `delay` precedes the issue time."
         )
+    if history and (check := MODELS[candidate.model].check):
+        check(history)
 
 
-def _counted(space: Workspace, choice: WeatherChoice) -> pd.DataFrame:
-    """By step and plant: whether the plant's output is counted on. It must have reported at least once."""
+def _has_reported(space: Workspace, choice: WeatherChoice) -> np.ndarray:
+    """By step and plant. A plant is counted on once it has reported, and has a history of its own or a borrowed one."""
     profile = space.profile(choice)
     lately = space.future(choice).measured.groupby(space.steps.issued_at).transform("any")
     before = np.array([profile.measured_days[plant] > 0 for plant in lately])
-    return (lately | before) & lately.columns.isin(profile.learnable)
+    return (lately.to_numpy() | before) & lately.columns.isin(profile.learnable)
 
 
-def _without_weather(space: Workspace, choice: WeatherChoice) -> pd.DataFrame:
-    """By step and plant. A block is one promise, so a hole anywhere in it counts for all of it."""
-    future = space.future(choice)
-    missing = {
-        plant.id: ~future.of((plant.id,)).has_weather | (plant.id not in future.predictors) for plant in future.plants
-    }
-    return pd.DataFrame(missing).groupby(space.steps.block).transform("any")
-
-
-def _warnings(space: Workspace, choice: WeatherChoice, counted: pd.DataFrame, unseen: pd.DataFrame) -> list[str]:
-    days = space.profile(choice).measured_days
-    young = [plant for plant in counted if days[plant] < MIN_DAYS and counted[plant].any()]
+def _history_warnings(space: Workspace, candidate: Candidate, counted: np.ndarray, silent: np.ndarray) -> list[str]:
+    days = space.profile(WeatherChoice(candidate.sources)).measured_days
+    young = [plant for plant, used in zip(days, counted.max(axis=0), strict=True) if used and days[plant] < MIN_DAYS]
     warnings = []
     if young:
         warnings.append(
             f"Under {MIN_DAYS} days of measurements on {space.period.fitted_on} for {listed(young)}: the rest of the "
             "history is borrowed from similar plants."
         )
-    if not counted.all(axis=None):
-        warnings.append(f"Too few measurements of {_where(space, ~counted)}: counted as producing nothing.")
-    if unseen.any(axis=None):
+    if silent.any():
+        warnings.append(f"Too few measurements of {_where(space, silent)}: counted as producing nothing.")
+    unchecked = LEVELS[LEVELS * 24 * max(days.values()) < CASES_TO_CHECK]
+    if len(unchecked) and MODELS[candidate.model].shared:
         warnings.append(
-            f"No usable weather from {listed(choice.sources)} for {_where(space, unseen)}: forecast without it, from "
-            "the other plants' weather or from climatology."
+            f"The history is too short to check {listed(f'q{level:g}' for level in unchecked)}: extrapolated with a "
+            f"safety margin. A level needs {CASES_TO_CHECK} hours expected below it."
         )
     return warnings
 
 
-def _where(space: Workspace, marked: pd.DataFrame) -> str:
-    days = wall_clock(space.steps.time[marked.any(axis=1)], space.job.config.timezone).dt.date.unique()
-    plants = "all plants" if marked.any().all() else listed(marked.columns[marked.any()])
-    return f"{plants} on delivery {'day' if len(days) == 1 else 'days'} {listed(days, 4)}"
+def _where(space: Workspace, marked: np.ndarray) -> str:
+    config = space.job.config
+    days = wall_clock(space.steps.time[marked.any(axis=1)], config.timezone).dt.date.unique()
+    plants = [plant.id for plant, chosen in zip(config.plants, marked.max(axis=0), strict=True) if chosen]
+    names = "all plants" if len(plants) == len(config.plants) > 1 else listed(plants)
+    return f"{names} on delivery {'day' if len(days) == 1 else 'days'} {listed(days, 4)}"

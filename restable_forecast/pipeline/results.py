@@ -1,41 +1,64 @@
 """Score forecasts against the measurements, and write the result files."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..config import DAY
+from ..config import DAY, HOUR, Config
 from ..errors import InputError
-from ..observations import observe
+from ..observations import observed
+from ..portfolio import top_node
 from ..store.files import write_csv, write_parquet, write_text
 from ..store.view import Snapshot
-from .assemble import Tables, write_tables
+from .assemble import Notes, Tables, write_tables
 
+log = logging.getLogger(__name__)
 BATCH_ROWS = 50_000
 
 
 @dataclass(frozen=True)
 class Results:
     folder: Path
-    scores: pd.DataFrame
+    tables: dict[str, pd.DataFrame] = field(repr=False)  # those that are written as CSV, by the file's name
+    _scratch: object = field(default=None, repr=False)  # a temporary store, which must outlive this
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        return pd.read_parquet(self.folder / "forecasts.parquet")
+
+    @property
+    def reserve(self) -> pd.DataFrame:
+        return pd.read_parquet(self.folder / "reserve.parquet")
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        return self.tables["scores"]
 
     @property
     def report(self) -> Path:
         return self.folder / "report.html"
 
 
-def publish(snapshot: Snapshot, tables: Sequence[Tables], out: Path, title: str, warnings: list[str]) -> Results:
+def publish(
+    snapshot: Snapshot,
+    tables: Sequence[Tables],
+    out: Path,
+    title: str,
+    notes: Notes,
+    market: Mapping[str, pd.DataFrame] = {},
+    remarks: Sequence[str] = (),
+) -> Results:
     from ..report.page import report_page  # these two load libraries that a daily forecast does without
     from ..scoring.evaluate import evaluate
 
     config = snapshot.config
     reserve = pd.concat([pd.read_parquet(table.reserve) for table in tables], ignore_index=True)
-    production = snapshot.read("production", start=reserve.start.min() - DAY, end=reserve.end.max() + DAY)
-    observations = observe(config, production)
+    observations = observed(snapshot.in_hindsight(), reserve.start.min() - 2 * DAY, reserve.end.max() + 2 * DAY)
     if observations.power.loc[reserve.start.min() : reserve.end.max() - config.resolution].isna().all(axis=None):
         raise InputError(
             f"{config.path}, production: no measurements from {reserve.start.min():%Y-%m-%d %H:%M} to "
@@ -44,11 +67,42 @@ def publish(snapshot: Snapshot, tables: Sequence[Tables], out: Path, title: str,
     evaluation = evaluate(config, (batch.to_pandas() for batch in _batches(tables)), reserve, observations)
     write_tables(out / "forecasts.parquet", _batches(tables))
     write_parquet(out / "reserve.parquet", reserve)
-    for name, table in evaluation.files().items():
-        write_csv(out / name, table)
-    results = Results(out, evaluation.scores)
-    write_text(results.report, report_page(config, title, evaluation, reserve, warnings))
+    flags = observations.flag_table()
+    importance = [(model, *item) for model, found in notes.importance.items() for item in found.items()]
+    found = (
+        evaluation.tables()
+        | dict(market)
+        | {
+            "flags": flags[flags.time.between(reserve.start.min(), reserve.end.max(), "left")],
+            "fallbacks": pd.DataFrame(notes.fallbacks, columns=["model", "issued_at", "fallback"]).astype(
+                {"issued_at": "datetime64[us, UTC]"}
+            ),
+            "importance": pd.DataFrame(importance, columns=["model", "predictor", "importance"]),
+        }
+    )
+    for name, table in found.items():
+        write_csv(out / f"{name}.csv", table)
+    warnings = [*dict.fromkeys(notes.warnings), *_unreliable(config, evaluation.scores)]
+    for warning in warnings:
+        log.warning(warning)
+    results = Results(out, found)
+    write_text(results.report, report_page(config, title, found, evaluation.steps, reserve, warnings, remarks))
     return results
+
+
+def _unreliable(config: Config, scores: pd.DataFrame) -> list[str]:
+    from ..scoring.metrics import fails_too_often
+
+    model, node = scores.model.iloc[0], top_node(config)
+    own = scores[(scores.model == model) & (scores.node == node)].set_index("metric").value
+    if "below_q0.01" not in own or not fails_too_often(
+        own["below_q0.01"], own.steps_scored * (config.resolution / HOUR)
+    ):
+        return []
+    return [
+        f"The 1 % quantile of {model} at {node} failed in {own['below_q0.01']:.1%} of the steps: more than "
+        "chance allows."
+    ]
 
 
 def _batches(tables: Sequence[Tables]) -> Iterator[pa.Table]:

@@ -1,14 +1,15 @@
 """The examples and trained parts of one period, built once a process and shared by its tasks."""
 
 import logging
+import pickle
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-import joblib
 import numpy as np
 import pandas as pd
 
@@ -16,7 +17,10 @@ from .. import calendar
 from ..features.build import WeatherChoice, forecast_examples, too_little_history, training_examples
 from ..features.examples import MIN_DAYS, Examples
 from ..features.weather import Weather
-from ..store.files import atomic, digest
+from ..models import MODELS
+from ..models.base import Shared
+from ..store.files import digest, write_bytes
+from ..store.view import View
 from .job import Job, Period
 
 log = logging.getLogger(__name__)
@@ -32,6 +36,7 @@ class Profile:
     measured_days: dict[str, float]
     learnable: frozenset[str]  # plants with enough history, their own or borrowed
     columns: dict[str, list[str]]  # of the plants with enough weather
+    run_ages: dict[str, pd.DataFrame]  # by plant: the usual age of a source's run, by lead day and hour
 
 
 class Workspace:
@@ -41,36 +46,83 @@ class Workspace:
         self._lock = threading.RLock()
         self._built: dict[tuple, Any] = {}
 
+    @property
+    def view(self) -> View:
+        """As of the last issue time. Whatever reads it holds each step to its own."""
+        return self.job.snapshot.as_of(self.job.issue_time(self.period.days[-1]))
+
     def once(self, key: tuple, build: Callable[[], T]) -> T:
         if key not in self._built:
             with self._lock:
                 if key not in self._built:
-                    self._built[key] = build()
-        return self._built[key]
+                    self._built[key] = outcome = Future[T]()
+                    try:
+                        outcome.set_result(build())
+                    except BaseException as error:  # kept too, or each node would wait for the same failure
+                        outcome.set_exception(error)
+        return self._built[key].result()
 
     def kept(self, key: tuple, train: Callable[[], T]) -> T:
         """Load what an earlier run or another worker has trained, or else train and keep it."""
-        return _load_or_build(self.path(key), train)
+        if (model := _load(self.path(key))) is None:
+            model = train()
+            write_bytes(self.path(key), pickle.dumps(model))
+        return model
 
     def path(self, key: tuple) -> Path:
         models = self.job.kept_models
         folder = models / self.period.fitted_on.isoformat() if models else self.job.folder(self.period) / "parts"
-        return folder / f"{digest(key)}.joblib"
+        return folder / f"{digest(key)}.pickle"
 
     def history(self, choice: WeatherChoice) -> Examples:
-        def build() -> Examples:
+        return self._history(choice)[0]
+
+    def _history(self, choice: WeatherChoice) -> tuple[Examples, Profile]:
+        def build() -> tuple[Examples, Profile]:
             view = self.job.snapshot.as_of(self.job.issue_time(self.period.fitted_on))
-            history, _ = training_examples(view, self.job.horizon, choice)
+            history, weather = training_examples(view, self.job.horizon, choice)
             most = max(history.days(history.measured[plant].to_numpy()) for plant in history.measured)
             if most < MIN_DAYS:
                 raise too_little_history(view, most)
-            return history
+            return history, _profile(history, weather)
 
         return self.once(("history", choice), build)
 
     def profile(self, choice: WeatherChoice) -> Profile:
         key = ("profile", choice)
-        return self.once(key, lambda: self.kept(key, lambda: _profile(self.history(choice))))
+        return self.once(key, lambda: self.kept(key, lambda: self._history(choice)[1]))
+
+    def derived_history(self, model: str, choice: WeatherChoice) -> Examples:
+        """The history as the model's nodes see it, after its shared stage."""
+        if not MODELS[model].shared:
+            return self.history(choice)
+        return replace(self.history(choice), predictors=self._shared(model, choice, "predictors"))
+
+    def derived_future(self, model: str, choice: WeatherChoice) -> Examples:
+        def build() -> Examples:
+            return self.derive(model, choice, self.future(choice))
+
+        return self.once(("derived future", model, choice), build)
+
+    def derive(self, model: str, choice: WeatherChoice, future: Examples) -> Examples:
+        return self._shared(model, choice, "stage").transform(future) if MODELS[model].shared else future
+
+    def _shared(self, model: str, choice: WeatherChoice, part: str) -> Any:
+        """The parts are kept apart, since a daily forecast needs only the stage, which does not grow with history."""
+
+        def train() -> dict[str, Any]:
+            stage = cast(Callable[[], Shared], MODELS[model].shared)()
+            parts = {"predictors": stage.fit(self.history(choice)).predictors, "stage": stage}
+            for name, value in parts.items():
+                write_bytes(self.path((name, model, choice)), pickle.dumps(value))
+            return parts
+
+        def load_or_train() -> Any:
+            trained = ("trained", model, choice)
+            kept = None if trained in self._built else _load(self.path((part, model, choice)))
+            return self.once(trained, train)[part] if kept is None else kept
+
+        return self.once((part, model, choice), load_or_train)
 
     def future(self, choice: WeatherChoice) -> Examples:
         """The steps to forecast, with exactly the predictors that were there to learn from."""
@@ -81,8 +133,7 @@ class Workspace:
 
     def _future(self, choice: WeatherChoice) -> tuple[Examples, Weather]:
         def build() -> tuple[Examples, Weather]:
-            view = self.job.snapshot.as_of(self.job.issue_time(self.period.days[-1]))
-            future, weather = forecast_examples(view, self.steps, choice)
+            future, weather = forecast_examples(self.view, self.steps, choice)
             predictors = {
                 plant: weather.predictors[plant].reindex(columns=columns).astype(np.float32)
                 for plant, columns in self.profile(choice).columns.items()
@@ -92,7 +143,12 @@ class Workspace:
         return self.once(("future", choice), build)
 
 
-def _profile(history: Examples) -> Profile:
+def run_ages(steps: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+    """Seconds from each step's run to its issue time, indexed by the hours since the start of the issue day."""
+    return runs.rsub(calendar.seconds(steps.issued_at), axis=0).set_axis(24 * steps.lead_day + steps.hour // 1)
+
+
+def _profile(history: Examples, weather: Weather) -> Profile:
     times = history.steps.time[history.measured.any(axis=1)]
     return Profile(
         times.iloc[0],
@@ -100,19 +156,16 @@ def _profile(history: Examples) -> Profile:
         {plant: history.days(known.to_numpy()) for plant, known in history.measured.items()},
         frozenset(plant for plant, power in history.power.items() if history.days(power.notna()) >= MIN_DAYS),
         {plant: list(table.columns) for plant, table in history.predictors.items()},
+        {plant: run_ages(history.steps, runs).groupby(level=0).median() for plant, runs in weather.runs.items()},
     )
 
 
-def _load_or_build(path: Path, build: Callable[[], T]) -> T:
-    if path.exists():
-        try:
-            return joblib.load(path)
-        except Exception as error:  # unpickling can raise anything
-            log.warning(f"The stored model {path} no longer loads ({type(error).__name__}), and is trained again.")
-    built = build()
-    with atomic(path) as temporary:
-        joblib.dump(built, temporary)
-    return built
+def _load(path: Path) -> Any:
+    try:
+        return pickle.loads(path.read_bytes()) if path.exists() else None
+    except Exception as error:  # unpickling can raise anything
+        log.warning(f"The stored model {path} no longer loads ({type(error).__name__}), and is trained again.")
+        return None
 
 
 _open: OrderedDict[tuple[Path, Period], Workspace] = OrderedDict()

@@ -9,6 +9,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from .. import __version__
+from ..calendar import wall_clock
 
 
 def numbers(values: Any, decimals: int = 5) -> list[float | None]:
@@ -18,6 +19,18 @@ def numbers(values: Any, decimals: int = 5) -> list[float | None]:
 
 def columns(table: pd.DataFrame, names: list[str], decimals: int = 5) -> dict[str, list[float | None]]:
     return {name: numbers(table[name], decimals) for name in names}
+
+
+def fan_of(series: pd.DataFrame, capacity: float) -> dict[str, list[int | None]]:
+    """In thousandths of the capacity, which keeps a page small."""
+    return {
+        name: [None if value is None else int(value) for value in numbers(1000 * mw / capacity, 0)]
+        for name, mw in series.items()
+    }
+
+
+def local_times(times: pd.Series, zone: str, seconds: bool = False) -> list[str]:
+    return list(wall_clock(times, zone).dt.strftime("%Y-%m-%d %H:%M" + ":%S" * seconds))
 
 
 def render(template: str, **values: Any) -> str:

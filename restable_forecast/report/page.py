@@ -1,71 +1,102 @@
 """The report of a backtest, or of issued forecasts."""
 
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..calendar import wall_clock
 from ..config import DAY, Config
+from ..levels import FAN_COLUMNS
 from ..portfolio import node_capacities, top_node
-from ..scoring.evaluate import FAN_COLUMNS, Evaluation
-from .html import columns, numbers, render
+from ..reserve.volumes import reserve_at, sold_method
+from .html import columns, fan_of, local_times, numbers, render
 
-FAN_POINTS = 150_000  # steps times nodes: keeps the file near 12 MB
+FAN_POINTS = 200_000  # steps times nodes: keeps the file under 15 MB
+MOST_NODES = 150
+SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_CURVES = {
+    "scores_by_lead": ["lead_hours", "nrmse", "pinball"],
+    "reliability": ["level", "below", "at_or_below", "below_randomised", "bar_low", "bar_high"],
+}
+_WHOLE = ("importance", "settlement", "gain_by_risk", "gain_by_product_length", "price_scores")
 
 
-def report_page(config: Config, title: str, evaluation: Evaluation, reserve: pd.DataFrame, warnings: list[str]) -> str:
-    models = list(evaluation.scores.model.unique())
-    capacities = {node: mw for node, mw in node_capacities(config).items() if (models[0], node) in evaluation.steps}
+def report_page(
+    config: Config,
+    title: str,
+    tables: Mapping[str, pd.DataFrame],
+    steps: Mapping[tuple[str, str], pd.DataFrame],
+    reserve: pd.DataFrame,
+    warnings: list[str],
+    remarks: Sequence[str],
+) -> str:
+    models = list(tables["scores"].model.unique())
+    capacities = [(node, mw) for node, mw in node_capacities(config).items() if (models[0], node) in steps]
     nodes: dict[str, dict[str, Any]] = {
-        node: {"name": node, "capacity": mw, "scores": {}, "lead": {}, "reliability": {}}
-        for node, mw in capacities.items()
+        node: {"name": node, "capacity": mw, "scores": {}, "p": {}} | {name: {} for name in _CURVES}
+        for node, mw in capacities[:MOST_NODES]
     }
-    for (model, node), rows in evaluation.scores.groupby(["model", "node"], sort=False):
-        if node in nodes:
-            nodes[node]["scores"][model] = dict(zip(rows.metric, numbers(rows.value), strict=True))
-    for key, table, names in (
-        ("lead", evaluation.by_lead, ["lead_hours", "nrmse", "pinball"]),
-        (
-            "reliability",
-            evaluation.reliability,
-            ["level", "below", "at_or_below", "below_randomised", "bar_low", "bar_high"],
-        ),
-    ):
-        for (model, node), rows in table.groupby(["model", "node"], sort=False):
-            if node in nodes:
-                nodes[node][key][model] = columns(rows, names)
-    times = _add_fans(config, nodes, models[0], evaluation, reserve)
+
+    def by_subject(name: str) -> Any:
+        return tables[name][tables[name].node.isin(nodes)].groupby(["model", "node"], sort=False)
+
+    for (model, node), rows in by_subject("scores"):
+        nodes[node]["scores"][model] = dict(zip(rows.metric, numbers(rows.value), strict=True))
+    for (model, node), rows in by_subject("league"):
+        nodes[node]["p"][model] = numbers(rows.p_value)[0]
+    for name, names in _CURVES.items():
+        for (model, node), rows in by_subject(name):
+            if name != "reliability" or model in (models[0], "plant_sum"):
+                nodes[node][name][model] = columns(rows, names, 4)
+    reserve = reserve[reserve.model == models[0]]
+    method = sold_method(reserve, config.reserve.method)
+    times = _add_series(
+        config, nodes, {node: steps[models[0], node] for node in nodes}, reserve[reserve.method == method]
+    )
     data = {
         "models": models,
         "nodes": list(nodes.values()),
         "top": top_node(config),
-        "times": list(wall_clock(times, config.timezone).dt.strftime("%Y-%m-%d %H:%M")),
+        "times": local_times(times, config.timezone),
         "stepsPerDay": DAY // config.resolution,
         "timezone": config.timezone,
         "risk": config.reserve.risk,
-        "method": "restable",
-    }
-    return render("report.html", name=config.name, title=title, warnings=warnings, data=data)
+        "method": method,
+        "flags": tables["flags"].groupby(["plant", "flag"]).size().unstack(fill_value=0).to_dict("index"),
+    } | {name: json.loads(tables[name].to_json(orient="records")) for name in _WHOLE if name in tables}
+    fallbacks = tables["fallbacks"].query("model == @models[0]").fallback.value_counts().to_dict()
+    return render(
+        "report.html",
+        name=config.name,
+        title=title,
+        warnings=warnings,
+        remarks=remarks,
+        fallbacks=fallbacks,
+        nodes=len(capacities),
+        data=data,
+    )
 
 
-def _add_fans(
-    config: Config, nodes: dict[str, dict[str, Any]], model: str, evaluation: Evaluation, reserve: pd.DataFrame
+def _add_series(
+    config: Config, nodes: dict[str, dict[str, Any]], steps: dict[str, pd.DataFrame], reserve: pd.DataFrame
 ) -> pd.Series:
-    """Add the latest steps, in thousandths of capacity, and return their times."""
-    known = evaluation.steps[model, next(iter(nodes))].time
+    """Add each node's distributions, and the fan of its latest steps. Returns the times of those."""
+    known = next(iter(steps.values())).time
     most = max(FAN_POINTS // len(nodes), DAY // config.resolution)
     times = pd.Series(pd.date_range(known.min(), known.max(), freq=config.resolution)[-most:])
-    for node, blocks in reserve[reserve.model == model].groupby("node"):
-        if node in nodes:
-            steps = evaluation.steps[model, node].drop_duplicates("time", keep="last").set_index("time").reindex(times)
-            series = {name: steps[name] for name in [*FAN_COLUMNS, "observed"]}
-            for method, bands in blocks.groupby("method"):
-                bands = bands.drop_duplicates("start", keep="last").set_index("start").reserve_mw.sort_index()
-                series[method] = bands.reindex(times, method="ffill").where(steps["q0.5"].notna())
-            nodes[node]["fan"] = {
-                name: [
-                    None if value is None else int(value) for value in numbers(1000 * mw / nodes[node]["capacity"], 0)
-                ]
-                for name, mw in series.items()
-            }
+    for node, blocks in reserve[reserve.node.isin(nodes)].groupby("node"):
+        capacity, own = nodes[node]["capacity"], steps[node]
+        own = own.assign(reserve=reserve_at(blocks, blocks.method.iloc[0], own))
+        latest = own.drop_duplicates("time", keep="last").set_index("time").reindex(times)
+        nodes[node]["fan"] = fan_of(latest[[*FAN_COLUMNS, "observed", "reserve"]], capacity)
+        nodes[node]["spread"] = numbers(100 * own.observed.quantile(SHARES) / capacity, 1)
+        offered = own[(own.reserve > 0) & own.observed.notna()]
+        nodes[node]["offered"] = {
+            name: numbers(
+                100 * np.histogram((offered[name] / capacity).clip(upper=1), 25, (0, 1))[0] / max(len(offered), 1), 2
+            )
+            for name in ("reserve", "observed")
+        }
     return times

@@ -1,6 +1,7 @@
 """The reserve band of each product block."""
 
 import numpy as np
+import pandas as pd
 
 
 def block_starts(block: np.ndarray) -> np.ndarray:
@@ -18,3 +19,15 @@ def restable_reserve(node: np.ndarray, plants: np.ndarray, starts: np.ndarray) -
     if plants.shape[1] == 1:
         return least
     return np.maximum(0, least - np.maximum.reduceat(plants.max(axis=1), starts))
+
+
+def sold_method(reserve: pd.DataFrame, wanted: str) -> str:
+    """`restable` stands in for a method that the model does not give."""
+    return wanted if (reserve.method == wanted).any() else "restable"
+
+
+def reserve_at(reserve: pd.DataFrame, method: str, steps: pd.DataFrame) -> np.ndarray:
+    """From the reserve table of one node and model: the band of each step, given by `issued_at` and `time`."""
+    blocks = reserve[reserve.method == sold_method(reserve, method)].rename(columns={"start": "time"})
+    bands = steps[["issued_at", "time"]].merge(blocks, how="left", on=["issued_at", "time"])
+    return bands.reserve_mw.ffill().to_numpy()

@@ -9,14 +9,14 @@ import pandas as pd
 
 from ..calendar import seconds
 from ..config import HOUR, Config
-from ..levels import LEVELS, PERCENTILES, QUANTILE_COLUMNS
+from ..levels import FAN_COLUMNS, LEVELS, PERCENTILES, QUANTILE_COLUMNS
 from ..models import BENCHMARKS
 from ..observations import Observations
 from ..portfolio import node_capacities, nodes
+from .league import league
 from .metrics import consistency_bars, quantile_loss, randomised_pit, skill, smoothing_factor
 from .reserve import reserve_scores
 
-FAN_COLUMNS = ["q0.01", "q0.1", "q0.5", "q0.9", "q0.99"]
 HEADLINE_LEVELS = ["q0.001", "q0.01", "q0.05", "q0.5"]
 PIT_BINS = 20
 Subject = tuple[str, str]  # model and node
@@ -28,14 +28,16 @@ class Evaluation:
     by_lead: pd.DataFrame  # model, node, lead_hours, steps, nrmse, nmae, pinball
     reliability: pd.DataFrame  # model, node, level, below, at_or_below, below_randomised, bar_low, bar_high, ...
     pit: pd.DataFrame  # model, node, pit_from, share
+    league: pd.DataFrame  # node, rank, model, pinball, dm_statistic, p_value
     steps: dict[Subject, pd.DataFrame]  # issued_at, time, observed, flagged, FAN_COLUMNS in MW, error, pinball, pit
 
-    def files(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         return {
-            "scores.csv": self.scores,
-            "scores_by_lead.csv": self.by_lead,
-            "reliability.csv": self.reliability,
-            "pit.csv": self.pit,
+            "scores": self.scores,
+            "scores_by_lead": self.by_lead,
+            "reliability": self.reliability,
+            "pit": self.pit,
+            "league": self.league,
         }
 
 
@@ -100,8 +102,19 @@ def evaluate(
         _stacked({subject: _by_lead(table) for subject, table in scored.items()}),
         _stacked(reliability),
         _stacked({subject: _pit_histogram(table) for subject, table in scored.items()}),
+        _leagues(scored),
         steps,
     )
+
+
+def _leagues(scored: dict[Subject, pd.DataFrame]) -> pd.DataFrame:
+    by_node: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
+    for (model, node), table in scored.items():
+        by_node[node][model] = table
+    if not by_node:
+        return pd.DataFrame(columns=["node", "rank", "model", "pinball", "dm_statistic", "p_value"])
+    tables = pd.concat({node: league(steps) for node, steps in by_node.items()}, names=["node"])
+    return tables.reset_index("node").reset_index(drop=True)
 
 
 def _stacked(tables: dict[Subject, pd.DataFrame]) -> pd.DataFrame:

@@ -50,3 +50,10 @@ def smoothing_factor(plants: np.ndarray, capacities: np.ndarray) -> float:
     if len(plants) < 2:
         return np.nan
     return skill(np.var(plants.sum(axis=1) / capacities.sum()), np.var(plants / capacities, axis=0).mean())
+
+
+def fails_too_often(share: float, hours: float, level: float = 0.01) -> bool:
+    """Whether chance gives such a share less than once in a hundred times. Failures come in spells of about three
+    hours, so that is what counts as one trial."""
+    trials = round(hours / 3)
+    return bool(binom.sf(round(share * trials) - 1, trials, level) < 0.01)

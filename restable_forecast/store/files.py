@@ -4,13 +4,17 @@ import hashlib
 import json
 import os
 import re
+import shutil
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+from ..errors import InputError
 
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 PARTIAL = ".partial"
@@ -34,9 +38,21 @@ def atomic(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
+def writable(folder: Path, option: str) -> Path:
+    """Find out before the work, not after it, that its results have nowhere to go."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"{existing}: not a folder that can be written to. Name another with {option}.")
+    return folder
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     with atomic(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", newline="")
+        temporary.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -55,6 +71,9 @@ def csv_text(table: pd.DataFrame) -> str:
     for name, column in table.items():
         if isinstance(column.dtype, pd.DatetimeTZDtype):
             codes, instants = pd.factorize(column)
+            if instants.microsecond.any():
+                cells[name] = column.dt.tz_convert("UTC").dt.strftime(TIME_FORMAT.replace("Z", ".%fZ"))
+                continue
             cells[name] = pd.Categorical.from_codes(codes, instants.tz_convert("UTC").strftime(TIME_FORMAT))
         elif not pd.api.types.is_numeric_dtype(column):
             cells[name] = column.astype("str").str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
@@ -63,6 +82,14 @@ def csv_text(table: pd.DataFrame) -> str:
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     write_text(path, csv_text(table))
+
+
+def drop_abandoned(parent: Path) -> None:
+    """Delete the work folders that killed runs left a month ago or more."""
+    for folder in parent.iterdir():
+        with suppress(OSError):  # another run may be doing the same
+            if folder.is_dir() and time.time() - folder.stat().st_mtime > 30 * 86400:
+                shutil.rmtree(folder)
 
 
 def digest(*parts: Any) -> str:

@@ -6,12 +6,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..config import Config
+from ..calendar import day_start, local_day
+from ..config import DAY, Config
 from ..errors import InputError
 from .catalog import Entry, part_path
 from .files import digest
 
-KEYS = {"production": ["time", "plant"], "weather": ["run", "time", "plant"]}
+KEYS = {
+    "production": ["time", "plant"],
+    "weather": ["run", "time", "plant"],
+    "outages": ["known_at", "end", "time", "plant"],  # `time` is the start
+    "market": ["time"],
+}
+END_OF_TIME = pd.Timestamp("2250-01-01", tz="UTC")
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,7 @@ class Snapshot:
     store: Path
     entries: tuple[Entry, ...]  # where two hold the same row, the later one counts
     staged: dict[str, pd.DataFrame] = field(default_factory=dict)  # parts that are not written yet
+    set_aside: tuple[str, ...] = ()  # why an unattended ingest passed over a file
 
     @property
     def fingerprint(self) -> str:
@@ -55,6 +63,9 @@ class Snapshot:
     def as_of(self, moment: pd.Timestamp) -> "View":
         return View(self, moment)
 
+    def in_hindsight(self) -> "View":
+        return View(self, END_OF_TIME)
+
 
 def combine(kind: str, tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Tables of one kind as one. Of two values for the same key, the later table's counts."""
@@ -78,14 +89,14 @@ class View:
     def config(self) -> Config:
         return self._snapshot.config
 
-    def production(self, start: pd.Timestamp | None = None) -> pd.DataFrame:
+    def production(self, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None) -> pd.DataFrame:
         """Measurements. Each is known from the end of its interval, plus its source's delay."""
         tables = []
         delays = {pattern: source.delay for source in self.config.production for pattern in source.files}
         for entry in self._snapshot.select("production"):
-            wait = self.config.resolution + delays[entry.pattern]
-            if entry.overlaps(start, self.moment - wait):
-                tables.append(self._snapshot.part(entry, start, self.moment - wait))
+            last = min(self.moment - self.config.resolution - delays[entry.pattern], end or END_OF_TIME)
+            if entry.overlaps(start, last):
+                tables.append(self._snapshot.part(entry, start, last))
         return combine("production", tables)
 
     def weather(self, source: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
@@ -94,3 +105,29 @@ class View:
         table = self._snapshot.read("weather", source, start, end)
         table = table.assign(known_at=table.run + delay)
         return table[table.known_at <= self.moment]
+
+    def outages(self) -> pd.DataFrame:
+        table = self._snapshot.read("outages")
+        return table[table.known_at <= self.moment]
+
+    def market(self, start: pd.Timestamp | None = None) -> pd.DataFrame:
+        """Prices by time. What is not yet known is NaN."""
+        return known_prices(self.config, self._snapshot.read("market", start=start).set_index("time"), self.moment)
+
+
+def is_auctioned(price: str) -> bool:
+    return price == "day_ahead_price" or price.endswith(("_capacity_price", "_marginal_price"))
+
+
+def known_prices(config: Config, prices: pd.DataFrame, moment: pd.Timestamp) -> pd.DataFrame:
+    """Auction prices are known to the end of the issue day, forecasts a day further, and the rest after a delay."""
+    today = local_day(moment, config.timezone)
+    tonight, tomorrow_night = (day_start(today + days * DAY, config.timezone) for days in (1, 2))
+    settled = moment - config.resolution - (config.market.settlement_delay if config.market else DAY)
+    prices = prices[prices.index < tomorrow_night].sort_index()
+    for name in prices:
+        if is_auctioned(name):
+            prices.loc[prices.index >= tonight, name] = float("nan")
+        elif not name.endswith("_forecast_mw"):
+            prices.loc[prices.index > settled, name] = float("nan")
+    return prices

@@ -5,9 +5,9 @@ import pytest
 
 from helpers import SETTINGS, Project, utc
 from restable_forecast.calendar import seconds
-from restable_forecast.features.sun import position
 from restable_forecast.features.weather import weather_predictors
 from restable_forecast.inputs.ingest import ingest
+from restable_forecast.sun import position
 
 
 def run(start, leads, plant="w1", **columns):

@@ -1,6 +1,8 @@
 """Decode many files side by side. ecCodes is not always thread-safe and can crash on bad data, so in processes."""
 
+import ctypes
 import multiprocessing
+import platform
 import sys
 import threading
 from collections import deque
@@ -24,13 +26,21 @@ def _fields_or_problem(path: Path, sites: Sites) -> pd.DataFrame | str:
         return f"cannot be opened ({error.strerror}). Check its path and permissions."
 
 
+def _keep_freed_memory() -> None:
+    """Each message needs a few buffers of 8 MB. glibc would return them to the system, and fault them in again."""
+    if platform.libc_ver()[0] == "glibc":
+        mmap_threshold, trim_threshold = -3, -1
+        ctypes.CDLL(None).mallopt(mmap_threshold, 1 << 25)
+        ctypes.CDLL(None).mallopt(trim_threshold, 1 << 28)
+
+
 def _pool() -> Executor:
     # A fork saves each worker a second of imports, but is safe only while no other thread runs.
     if sys.platform == "linux" and threading.active_count() == 1:
-        return ProcessPoolExecutor(cores(), multiprocessing.get_context("fork"))
+        return ProcessPoolExecutor(cores(), multiprocessing.get_context("fork"), _keep_freed_memory)
     from joblib.externals.loky import get_reusable_executor
 
-    return get_reusable_executor(cores(), timeout=30)
+    return get_reusable_executor(cores(), timeout=30, initializer=_keep_freed_memory)
 
 
 def decode_files(paths: Sequence[Path], sites: Sites) -> Iterator[pd.DataFrame | str]:

@@ -25,6 +25,18 @@ function band(name, x, low, high, colour) {
   return { name, x: xs, y: ys, mode: "lines", fill: "toself", fillcolor: colour, line: { width: 0 }, hoverinfo: "skip" };
 }
 
+const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross", "x", "star"];
+const PATTERNS = ["", "/", ".", "x", "-", "|", "+"];
+
+function points(name, x, y, labels, index) {
+  const marker = { color: COLOURS[index % COLOURS.length], symbol: SYMBOLS[index % SYMBOLS.length], size: 10 };
+  return { name: plain(name), x, y, text: labels.map(plain), mode: "markers", marker };
+}
+
+function bars(name, x, y, index) {
+  return { name: plain(name), x, y, type: "bar", marker: { color: COLOURS[index % COLOURS.length], pattern: { shape: PATTERNS[index % PATTERNS.length], fillmode: "overlay" } } };
+}
+
 function plot(id, traces, xTitle, yTitle, layout = {}) {
   const axis = (text, more) => ({ title: { text }, gridcolor: "#e8ebee", zeroline: false, automargin: true, ...more });
   Plotly.react(id, traces, {
@@ -63,7 +75,7 @@ function selectNodes(draw) {
   selector.onchange();
 }
 
-function drawFan(node, layout) {
+function drawFan(node, layout, more = []) {
   const mw = (name) => scaled(node.fan[name], node.capacity / 1000);
   const traces = [
     band("1 to 99 %", data.times, mw("q0.01"), mw("q0.99"), "#d3e7f4"),
@@ -71,7 +83,6 @@ function drawFan(node, layout) {
     line("Median", data.times, mw("q0.5"), 0, { line: { width: 1.5 } }),
   ];
   if (node.fan.observed) traces.push(line("Measured", data.times, mw("observed"), 0, { line: { color: "#000", width: 1.3 } }));
-  const method = node.fan[data.method] ? data.method : "restable";
-  traces.push(line(`Reserve (${method})`, data.times, mw(method), 1, { line: { shape: "hv", dash: "solid" } }));
-  plot("fan", traces, `Local time (${data.timezone})`, "Power (MW)", { hovermode: "x unified", ...layout });
+  if (node.fan.reserve) traces.push(line(`Reserve (${data.method})`, data.times, mw("reserve"), 1, { line: { shape: "hv", dash: "solid" } }));
+  plot("fan", [...traces, ...more], `Local time (${data.timezone})`, "Power (MW)", { hovermode: "x unified", ...layout });
 }

@@ -32,6 +32,7 @@ function drawReliability(id, node, highest) {
     traces.push(band("Chance", levels, upTo(curve.bar_low), upTo(curve.bar_high), "#e3e6ea"));
     traces.push(line("Ideal", levels, levels, 0, { line: { color: "#777", width: 1 } }));
     traces.push(line(main, levels, upTo(curve.below_randomised), 0, { mode: highest < 1 ? "lines+markers" : "lines" }));
+    if (node.reliability.plant_sum && !node.name.startsWith("plant/")) traces.push(line("plant_sum", levels, upTo(node.reliability.plant_sum.below_randomised), 1));
     traces.push(line("Strictly below", levels, upTo(curve.below), 2));
     traces.push(line("At or below", levels, upTo(curve.at_or_below), 3, { visible: highest < 1 ? "legendonly" : true }));
   }
@@ -39,9 +40,23 @@ function drawReliability(id, node, highest) {
 }
 
 function drawByLead(id, node, metric, title) {
-  const traces = data.models.flatMap((model, index) => node.lead[model]
-    ? [line(model, node.lead[model].lead_hours, scaled(node.lead[model][metric], 100), index)] : []);
+  const traces = data.models.flatMap((model, index) => node.scores_by_lead[model]
+    ? [line(model, node.scores_by_lead[model].lead_hours, scaled(node.scores_by_lead[model][metric], 100), index)] : []);
   plot(id, traces, "Hours from issue to delivery", `${title} (% of capacity)`, { showlegend: true });
+}
+
+function drawReserve(node) {
+  const methods = ["firm", "firm_n1", "restable"];
+  const rows = data.models.flatMap((model) => methods.filter((method) => node.scores[model]?.[`${method}_reserve_mean`] != null)
+    .map((method) => ({ model, method, score: (name) => node.scores[model][`${method}_reserve_${name}`] })));
+  const shown = rows.filter((row) => row.model !== "persistence");  // it has no spread, and would squeeze the others
+  plot("volume", shown.map((row, index) => points(`${row.model}, ${row.method}`, [row.score("mean") * node.capacity], [100 * row.score("availability")], [row.model], index)),
+    "Mean reserve (MW)", "Availability (% of steps)", { showlegend: true, xaxis: { rangemode: "tozero" }, yaxis: { rangemode: "normal" } });
+  const middles = node.offered.reserve.map((_, i) => (i + 0.5) * node.capacity / node.offered.reserve.length);
+  plot("offered", [bars("Reserve", middles, node.offered.reserve, 1), bars("Production", middles, node.offered.observed, 0)], "Power (MW)", "Steps (%)");
+  table("methods", ["Model and method", "Mean (MW)", "Availability", "On all hours", "Blocks failed", "Of offered blocks", "Without the largest"],
+    rows.map((row) => [`${row.model}, ${row.method}`, fixed(row.score("mean") * node.capacity), ...["availability", "availability_all_hours", "failed_blocks",
+      "failed_offered_blocks", "failed_blocks_n1"].map((name) => percent(row.score(name), 2))]), `${main}, ${data.method}`);
 }
 
 const SCORE_HEADERS = ["NRMSE", "NMAE", "Pinball", "Below q0.01", "Reserve", "Availability", "Blocks failed", "Steps scored", "Left out"];
@@ -59,8 +74,12 @@ selectNodes((node) => {
   drawReliability("reliability", node, 1);
   drawByLead("lead-nrmse", node, "nrmse", "NRMSE");
   drawByLead("lead-pinball", node, "pinball", "Pinball loss");
-  table("models", ["Model", ...SCORE_HEADERS], data.models.filter((model) => node.scores[model])
-    .map((model) => [model, ...scoreCells(node.scores[model])]), main);
+  drawReserve(node);
+  const ranked = data.models.filter((model) => node.scores[model]).sort((a, b) => node.scores[a].pinball - node.scores[b].pinball);
+  table("models", ["Model", "p-value", ...SCORE_HEADERS], ranked.map((model) => [model, fixed(node.p[model], 3), ...scoreCells(node.scores[model])]), main);
+  const others = ranked.filter((model) => model !== "persistence");
+  plot("skill", [["nrmse", "NRMSE"], ["pinball", "Pinball loss"]].map(([metric, name], index) =>
+    bars(name, others.map(plain), others.map((model) => 100 * node.scores[model][`${metric}_skill_vs_persistence`]), index)), "Model", "Improvement (%)");
   table("nodes", ["Node", "MW", ...SCORE_HEADERS],
     data.nodes.map((other) => [other.name, fixed(other.capacity), ...scoreCells(other.scores[main])]), node.name);
 });

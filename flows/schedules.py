@@ -1,0 +1,74 @@
+"""A portfolio's deployments, with schedules in its own time zone."""
+
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from prefect.deployments.runner import RunnerDeployment
+from prefect.schedules import Cron, Schedule
+from prefect.types.entrypoint import EntrypointType
+
+from restable_forecast.calendar import WEEKDAYS
+from restable_forecast.config import HOUR, Config, Horizon
+from restable_forecast.store.files import safe_name
+
+from . import definitions
+
+MINUTE = timedelta(minutes=1)
+
+
+def around(config: Config, horizon: Horizon, offset: timedelta = timedelta(0)) -> Schedule:
+    """So long after each issue time, by the local clock."""
+    a_monday = datetime(2024, 1, 1)
+    moment = (
+        datetime.combine(a_monday + timedelta(WEEKDAYS.index(horizon.weekday or "monday")), horizon.issue_time) + offset
+    )
+    return Cron(
+        f"{moment.minute} {moment.hour} * * {moment.isoweekday() % 7 if horizon.weekday else '*'}",
+        timezone=config.timezone,
+    )
+
+
+def deployments(config: Config, store: Path, dask: str | None = None) -> list[RunnerDeployment]:
+    def deploy(flow: Any, name: str, schedules: list[Schedule], **parameters: Any) -> RunnerDeployment:
+        return flow.to_deployment(
+            f"{safe_name(config.name)}-{name}",
+            schedules=schedules,
+            parameters={"config": str(config.path), "store": str(store), **parameters},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+
+    horizons = {name: config.horizon(name) for name in config.horizon_names}
+    minute = (
+        next(iter(horizons.values())).issue_time.minute - 20
+    ) % 60  # so that little is left to read at the issue time
+    found = [
+        deploy(definitions.ingest, "ingest", [Cron(f"{minute} * * * *", timezone=config.timezone)], unattended=True)
+    ]
+    for name, horizon in horizons.items():
+        common = {"horizon": name, "unattended": True}
+        found += [
+            deploy(definitions.refit, f"refit-{name}", [around(config, horizon, -definitions.REFIT_LEAD)], **common),
+            deploy(definitions.forecast, name, [around(config, horizon)], dask=dask, **common),
+            deploy(definitions.score, f"score-{name}", [around(config, horizon, 2 * HOUR)], **common),
+        ]
+    if config.market and "day_ahead" in horizons:
+        found.append(
+            deploy(
+                definitions.offer,
+                "offer",
+                [around(config, horizons["day_ahead"], 5 * MINUTE)],
+                dask=dask,
+                unattended=True,
+            )
+        )
+    checks = {
+        check.cron: check
+        for horizon in horizons.values()
+        if (check := around(config, horizon, config.operation.grace + MINUTE))
+    }
+    return [
+        *found,
+        deploy(definitions.status, "status", list(checks.values())),
+        deploy(definitions.campaign, "campaign", [], dask=dask),
+    ]

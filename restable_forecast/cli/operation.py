@@ -1,0 +1,41 @@
+"""Commands for running unattended."""
+
+import contextlib
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from .options import ConfigFile, Dask, Store, open_portfolio
+
+
+def serve(
+    config: ConfigFile,
+    store: Store = None,
+    port: Annotated[
+        int, typer.Option(min=1, max=65535, help="Of the local server, if you have none of your own.")
+    ] = 4200,
+    dask: Dask = None,
+) -> None:
+    """Run ingest, refits, forecasts, offers, scoring and alerts on their schedules."""
+    from ..inputs.ingest import ingest
+    from .console import flows
+
+    portfolio, store = open_portfolio(config, store)
+    ingest(portfolio, store, set_aside=(store / "catalog.json").exists())  # a restart must not hang on one bad file
+    server = import_module(f"{flows(quiet=False).__name__}.server")
+    with contextlib.suppress(KeyboardInterrupt):
+        server.serve(portfolio, store, port, dask)
+
+
+def status(config: ConfigFile, store: Store = None) -> None:
+    """Say whether inputs, forecasts and reliability need attention. Exits 1 if they do."""
+    from ..pipeline.status import send_alerts, status_of
+    from .console import print_table
+
+    portfolio, store = open_portfolio(config, store)
+    found = status_of(portfolio, store)
+    print_table(portfolio.name, ["Subject", "State"], found.facts, text_columns=2)
+    print("\n".join(f"Needs attention: {alert}" for alert in found.alerts) or "All is well.")
+    send_alerts(portfolio, found.alerts)
+    raise typer.Exit(1 if found.alerts else 0)

@@ -1,0 +1,64 @@
+"""Signs that a file was read without error, yet wrongly: another unit, another capacity, or another clock."""
+
+import numpy as np
+import pandas as pd
+
+from ..calendar import seconds
+from ..config import DAY, Config, Plant
+from ..sun import position
+
+LEAST_DAYS = 7
+
+
+def suspicions(config: Config, plant: Plant, power: pd.Series, forecast: pd.Series | None) -> list[str]:
+    """`power` is in MW by time, and `forecast` is the plant's `quality.driver`."""
+    output = power.dropna() / plant.capacity_mw
+    if output.empty:
+        return []
+    long_enough = len(output) * config.resolution >= LEAST_DAYS * DAY
+    found = [wrong_scale(plant, output, long_enough)]
+    if long_enough and plant.technology == "pv" and plant.site:
+        found.append(_clock(plant, _shift_from_sun(output, plant.site, config.resolution.seconds), "the sun", 0.6))
+    elif long_enough and plant.technology == "wind" and forecast is not None:
+        found.append(
+            _clock(plant, _shift_from_forecast(output, forecast, config.resolution.seconds), "its wind forecast", 0.9)
+        )
+    return [text for text in found if text]
+
+
+def wrong_scale(plant: Plant, output: pd.Series, long_enough: bool) -> str:
+    peak = output.quantile(0.999)
+    if peak > 1.1 or (long_enough and 0 < peak < 0.25):
+        cause = "Is `unit` wrong by a factor of 1,000?" if not 0.005 < peak < 50 else "Check `capacity_mw` and `unit`."
+        return f"{plant.id} peaks at {peak * plant.capacity_mw:.4g} MW, {100 * peak:.4g} % of its capacity. {cause}"
+    return ""
+
+
+def _clock(plant: Plant, hours: float, reference: str, tolerated: float) -> str:
+    if not abs(hours) >= tolerated:
+        return ""
+    return (
+        f"{plant.id} runs about {abs(hours):.1f} h {'behind' if hours > 0 else 'ahead of'} {reference}: likely a clock "
+        "shift. Check `timezone` and `label`."
+    )
+
+
+def _shift_from_sun(output: pd.Series, site: tuple[float, float], step: int) -> float:
+    """From the middle of the hours of light, which a panel's orientation hardly moves. The worse of the half-years
+    counts, since a forgotten summer time shifts only one."""
+    starts = seconds(output.index)
+    angle = np.radians(position(site, starts + step / 2)[1])
+    lit = (output > 0.01 * output.quantile(0.99)).to_numpy()
+    summer = output.index.month.isin(range(4, 11))
+    halves = [lit & half for half in (summer, ~summer) if half.sum() * step >= LEAST_DAYS * 86400] or [lit]
+    return max((np.angle(np.exp(1j * angle[half]).sum()) * 12 / np.pi for half in halves), key=abs)
+
+
+def _shift_from_forecast(output: pd.Series, forecast: pd.Series, step: int) -> float:
+    middles, times = seconds(output.index) + step / 2, seconds(forecast.index)
+    covered = np.abs(times[np.minimum(np.searchsorted(times, middles), len(times) - 1)] - middles) <= 3 * 3600
+    if covered.sum() * step < LEAST_DAYS * 86400 or output[covered].nunique() < 2 or forecast.nunique() < 2:
+        return np.nan
+    shifts, ranks, wind = np.arange(-12, 12.1, 0.25), output[covered].rank().to_numpy(), forecast.rank().to_numpy()
+    fit = [np.corrcoef(ranks, np.interp(middles[covered] - 3600 * shift, times, wind))[0, 1] for shift in shifts]
+    return shifts[np.argmax(fit)] if max(fit) > 0.5 else np.nan

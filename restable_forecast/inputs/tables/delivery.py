@@ -1,0 +1,63 @@
+"""The record of a delivery or a field test, for a pool or plant by plant."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...config import Layout
+from ...errors import InputError
+from .numbers import numbers
+from .production import POWER_NAMES
+from .series import PLANT_NAMES, in_order, plants_of, rows_by_plant
+from .sheet import read_sheet
+from .times import TIME_NAMES, as_instants, read_times, refuse_skipped, time_columns
+from .units import FREQUENCY, POWER
+
+REQUIRED = {
+    "power_mw": POWER_NAMES,
+    "available_power_mw": ("available_power", "possible_power"),
+    "up_capacity_mw": ("up_capacity",),
+    "down_capacity_mw": ("down_capacity",),
+}
+OPTIONAL = {
+    "setpoint_mw": ("setpoint", "set_point"),
+    "frequency_hz": ("frequency",),
+    "schedule_mw": ("schedule",),
+    "baseline_mw": ("baseline",),
+}
+
+
+def read_delivery(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
+    """Samples at their own instants. A pool's file gets the one plant `pool`."""
+    aliases = REQUIRED | OPTIONAL
+    sheet = read_sheet(path, layout, ["time", *TIME_NAMES, "plant", *aliases])
+    found = {name: (sheet.need if name in REQUIRED else sheet.find)(name, others) for name, others in aliases.items()}
+    if found["setpoint_mw"] is None and found["frequency_hz"] is None:
+        raise sheet.lacks("setpoint_mw", ", or for FCR frequency_hz")
+    plant_column = sheet.find("plant", PLANT_NAMES)
+    plants = plants_of(sheet, plant_column, ["pool"] if plant_column is None else None)
+    times = read_times(sheet, time_columns(sheet, (plant_column,)), plants.codes, intervals=False)
+    values = {}
+    for name, column in found.items():
+        if column is not None:
+            unit, _ = sheet.unit(
+                name, column, None if sheet.headers[column].unit or name == "frequency_hz" else layout.unit
+            )
+            if not (factor := FREQUENCY.get(unit or "hz") if name == "frequency_hz" else POWER.get(unit)):
+                raise InputError(f"{path}, column {sheet.headers[column].text}: no fitting unit. Give --unit, like kW.")
+            own = values[name] = numbers(sheet, column) * factor
+            if name == "frequency_hz":
+                sheet.refuse(
+                    column, (own < 45) | (own > 55), "is not a frequency near 50 Hz. Correct it, or leave it empty"
+                )
+            if "capacity" in name:
+                sheet.refuse(column, own < 0, "is negative. Give reserved capacities as magnitudes")
+    refuse_skipped(sheet, times, ~np.isnan(values["power_mw"]))
+    tables = []
+    for plant, rows in rows_by_plant(plants, times.known):
+        at, columns = in_order(sheet, plant, rows, times.at, values)
+        tables.append(pd.DataFrame({"time": as_instants(at), "plant": plant} | columns))
+    if not tables:
+        raise InputError(f"{path}: holds no values. Export it again.")
+    return pd.concat(tables, ignore_index=True), sheet.notes

@@ -1,0 +1,187 @@
+"""Prices: in the contract's layout, or as SMARD, ENTSO-E and regelleistung.net export them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...config import Layout
+from ...errors import InputError, listed, suggest
+from .header import key_of
+from .numbers import numbers
+from .series import Columns, in_order
+from .sheet import Sheet, read_sheet
+from .steps import AN_HOUR, Grid, averaged, row_lengths, spoken
+from .times import TIME_NAMES, as_instants, read_times, refuse_skipped, time_columns
+from .units import ENERGY, ENERGY_PRICE, PER_UNIT, POWER
+
+GERMANY = "Europe/Berlin"
+_PORTALS = {
+    "day_ahead_price": ("germany_luxembourg", "deutschland_luxemburg", "da_price"),
+    "imbalance_price": ("ss_price", "rebap"),
+}
+for _way in ("up", "down"):
+    _PORTALS |= {
+        f"{_way}_capacity_price": (f"procurement_price_{_way}", f"leistungspreis_{_way}"),
+        f"{_way}_marginal_price": (),
+        f"{_way}_energy_price": (f"activation_price_{_way}", f"arbeitspreis_{_way}"),
+        f"{_way}_activation": (),
+        f"{_way}_activated_mw": (f"volume_activated_{_way}", f"abgerufene_menge_{_way}"),
+        f"{_way}_procured_mw": (f"volume_procured_{_way}", f"vorgehaltene_menge_{_way}"),
+    }
+_SMARD = {
+    "germany_luxembourg",
+    "deutschland_luxemburg",
+    "net_income",
+    "nettoeinnahmen",
+    "volume_activated_up",
+    "abgerufene_menge_up",
+}
+
+
+def read_market(path: Path, layout: Layout, grid: Grid | None = None) -> tuple[pd.DataFrame, list[str]]:
+    """Without a `grid`, rows keep their own times, and product blocks become hours."""
+    sheet = read_sheet(path, layout, ["time", *TIME_NAMES, *_PORTALS, "date_from", "product"])
+    if sheet.find("product") is not None and sheet.find("date_from") is not None:
+        starts, lengths, columns = _regelleistung(sheet)
+        grid = grid or Grid(AN_HOUR)
+    else:
+        starts, lengths, columns = _time_series(sheet, grid)
+    if grid:
+        starts, columns = averaged(starts, lengths, columns, grid, layout.min_coverage)
+    table = pd.DataFrame({"time": as_instants(starts)} | columns).dropna(
+        subset=list(columns), how="all", ignore_index=True
+    )
+    if table.empty:
+        raise InputError(f"{path}: holds no values. Export it again, or leave it out of `files`.")
+    return table.dropna(axis=1, how="all"), sheet.notes
+
+
+def _time_series(sheet: Sheet, grid: Grid | None) -> tuple[np.ndarray, np.ndarray, Columns]:
+    names = {header.name for header in sheet.headers}
+    smard = bool(names & _SMARD)
+    found = _columns(sheet, bool(names & {"net_income", "nettoeinnahmen"}))
+    times = read_times(sheet, time_columns(sheet), zone=GERMANY if smard else None)
+    values = {name: numbers(sheet, column, sentinels=False) for name, column in found.items()}
+    refuse_skipped(sheet, times, pd.DataFrame(values).notna().any(axis=1).to_numpy())
+    for name, column in found.items():
+        if name.endswith("_activation"):
+            values[name] *= PER_UNIT.get(sheet.unit(name, column)[0], 1)
+            sheet.refuse(
+                column,
+                (values[name] < 0) | (values[name] > 1),
+                "is not in 0 to 1. If it is in %, state that in `units`",
+            )
+    at, columns = in_order(sheet, "prices", np.flatnonzero(times.known), times.at, values)
+    lengths = row_lengths(at, times.label, sheet.layout.interval, grid.step if grid else AN_HOUR)
+    lengths = np.minimum(lengths, 24 * AN_HOUR if sheet.layout.interval else AN_HOUR)  # or a hole would get a price
+    for name, column in found.items():
+        columns[name] = columns[name] * _factor(sheet, name, column, lengths)
+        if sheet.headers[column].text.lower() != name:
+            sheet.note(f"{name} is the column {sheet.headers[column].text}")
+    if smard and "down_energy_price" in columns:
+        columns["down_energy_price"] = -columns["down_energy_price"]
+        sheet.note("down_energy_price has its sign turned: it is positive when the provider pays")
+    sheet.note(f"prices every {listed(map(spoken, np.unique(lengths)), 3)}")
+    return at - lengths * (times.label == "end"), lengths, columns
+
+
+def _columns(sheet: Sheet, is_imbalance: bool) -> dict[str, int]:
+    for name in sheet.layout.columns:
+        if name not in ("time", "date", *_PORTALS) and not name.endswith("_forecast_mw"):
+            raise InputError(
+                f"{sheet.path}: `columns` has '{name}', which is no market column. {suggest(name, _PORTALS)}"
+            )
+    forecasts = [f"{header.name}_mw" for header in sheet.headers if header.name.endswith("_forecast")]
+    aliases = dict.fromkeys([*forecasts, *sheet.layout.columns], ()) | _PORTALS
+    if is_imbalance:
+        aliases["imbalance_price"] = ("price", "preis")
+    found = {
+        name: sheet.find(name, [name.removesuffix("_mw"), *others])
+        for name, others in aliases.items()
+        if name not in ("time", "date")
+    }
+    if all(column is None for column in found.values()):
+        raise sheet.lacks("day_ahead_price", ", or another price")
+    return {name: column for name, column in found.items() if column is not None}
+
+
+def _factor(sheet: Sheet, name: str, column: int, lengths: np.ndarray) -> float | np.ndarray:
+    unit, _ = sheet.unit(name, column)
+    if name.endswith("_activation"):
+        return 1
+    factors: dict = ENERGY_PRICE
+    if name.endswith("_mw"):
+        factors = POWER | {energy: factor * AN_HOUR / lengths for energy, factor in ENERGY.items()}
+    elif name.endswith(("_capacity_price", "_marginal_price")):
+        factors = {"eur/mw/h": 1, "eur/mwh": 1, "eur/mw": AN_HOUR / lengths}
+        if unit == "eur/mw":
+            sheet.note(f"{name} is per MW and row, and brought to an hour")
+    if unit and unit not in factors:
+        raise InputError(
+            f"{sheet.path}, column {sheet.headers[column].text}: {unit} is no unit of {name}. Set one in "
+            f"`units`: {listed(factors)}."
+        )
+    return factors.get(unit, 1)
+
+
+def _regelleistung(sheet: Sheet) -> tuple[np.ndarray, np.ndarray, Columns]:
+    """Results by day and product, or the merit order with a row for each bid."""
+    product = sheet.need("product")
+    parts = sheet.text(product).str.upper().str.extract(r"^(POS|NEG)_([01]\d|2[0-3])_([01]\d|2[0-4])$")
+    hours = parts[[1, 2]].astype(float)
+    sheet.refuse(
+        product, ~(hours[1] < hours[2]), "is not a product like POS_00_04. Export the capacity market's results"
+    )
+    if (kind := sheet.find("type_of_reserves")) is not None:
+        sheet.refuse(kind, sheet.text(kind) != sheet.text(kind).iloc[0], "is a second type of reserve. Export only one")
+    zone = sheet.layout.timezone or GERMANY
+    days = (
+        as_instants(read_times(sheet, [sheet.need("date_from")], zone=zone, intervals=False).at)
+        .tz_convert(zone)
+        .tz_localize(None)
+    )
+    start, end = (
+        (days + pd.to_timedelta(hours[edge].to_numpy(), "h"))
+        .tz_localize(zone, np.ones(len(days), bool), "shift_forward")
+        .as_unit("us")
+        .asi8
+        for edge in (1, 2)
+    )
+    rows = pd.DataFrame({"start": start, "end": end, "way": parts[0].map({"POS": "up", "NEG": "down"}).to_numpy()})
+    is_merit_order = sheet.find("allocated_capacity") is not None
+    blocks = (_from_bids if is_merit_order else _from_results)(sheet, rows).unstack("way")
+    starts, ends = (blocks.index.get_level_values(edge).to_numpy() for edge in ("start", "end"))
+    return starts, ends - starts, {f"{way}_{name}": blocks[name, way].to_numpy() for name, way in blocks}
+
+
+def _hourly_price(sheet: Sheet, column: int, rows: pd.DataFrame) -> np.ndarray:
+    for_the_block = sheet.unit("", column)[0] == "eur/mw"
+    return numbers(sheet, column, sentinels=False) * (
+        AN_HOUR / (rows.end - rows.start).to_numpy() if for_the_block else 1
+    )
+
+
+def _from_results(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
+    for name, theirs in (("capacity_price", "average"), ("marginal_price", "marginal")):
+        column = sheet.need(f"up_{name}", [f"{area}_{theirs}_capacity_price" for area in ("germany", "total")])
+        rows[name] = _hourly_price(sheet, column, rows)
+        sheet.note(f"up_ and down_{name} are the column {sheet.headers[column].text}")
+    keys = ["start", "end", "way"]
+    clashes = rows.duplicated(keys) & ~rows.duplicated()
+    sheet.refuse(sheet.need("product"), clashes, "comes twice on its day, with other prices. Keep one")
+    return rows.drop_duplicates().set_index(keys)
+
+
+def _from_bids(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
+    rows["awarded"] = numbers(sheet, sheet.need("allocated_capacity"))
+    rows["price"] = _hourly_price(sheet, sheet.need("capacity_price"), rows)
+    if (country := sheet.find("country")) is not None:
+        rows = rows[sheet.text(country).map(key_of).to_numpy() == "de"]
+        sheet.note("only German bids count")
+    rows = rows[rows.awarded > 0]
+    bids = rows.assign(paid=rows.awarded * rows.price).groupby(["start", "end", "way"])
+    awarded = bids.awarded.sum()
+    return pd.DataFrame(
+        {"procured_mw": awarded, "capacity_price": bids.paid.sum() / awarded, "marginal_price": bids.price.max()}
+    )

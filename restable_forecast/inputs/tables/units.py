@@ -1,0 +1,59 @@
+"""The units that users' files come in, and their way to the contracts' units."""
+
+import re
+import unicodedata
+
+_PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
+POWER = {f"{prefix}w": factor for prefix, factor in _PREFIXES.items()}  # to MW
+ENERGY = {f"{prefix}wh": factor for prefix, factor in _PREFIXES.items()}  # to MWh
+PER_UNIT = {"pu": 1.0, "%": 0.01}
+# Factor and offset.
+SPEED = {"m/s": (1, 0), "km/h": (1 / 3.6, 0), "kn": (1852 / 3600, 0), "mph": (0.44704, 0)}
+TEMPERATURE = {"k": (1, 0), "c": (1, 273.15), "f": (5 / 9, 459.67 * 5 / 9)}
+SHARE = {"pu": (1, 0), "%": (0.01, 0), "okta": (1 / 8, 0)}
+IRRADIANCE = {"w/m2": (1, 0), "kw/m2": (1000, 0)}
+IRRADIATION = {"j/m2": 1, "kj/m2": 1e3, "j/cm2": 1e4, "wh/m2": 3600}  # to J/m2
+ENERGY_PRICE = {"eur/mwh": 1, "ct/kwh": 10, "eur/kwh": 1000}
+FREQUENCY = {"hz": 1, "mhz": 1e-3}
+
+UNITS = {*POWER, *ENERGY, *PER_UNIT, *SPEED, *TEMPERATURE, *SHARE, *IRRADIANCE, *IRRADIATION, *ENERGY_PRICE, *FREQUENCY}
+UNITS |= {"deg", "eur", "eur/mw", "eur/mw/h"}
+_SPELLINGS = {
+    "p.u.": "pu",
+    "perunit": "pu",
+    "per_unit": "pu",
+    "per-unit": "pu",
+    "0-1": "pu",
+    "percent": "%",
+    "pct": "%",
+    "°c": "c",
+    "degc": "c",
+    "celsius": "c",
+    "°f": "f",
+    "degf": "f",
+    "kmh": "km/h",
+    "kph": "km/h",
+    "ms-1": "m/s",
+    "kt": "kn",
+    "knots": "kn",
+    "wm-2": "w/m2",
+    "jm-2": "j/m2",
+    "°": "deg",
+    "degrees": "deg",
+    "kwp": "kw",
+    "mwp": "mw",
+}
+
+
+def unit_key(text: str) -> str:
+    plain = re.sub(r"[\s^*()]", "", unicodedata.normalize("NFKC", text).casefold()).replace("€", "eur")
+    return _SPELLINGS.get(plain, plain)
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A stated unit, and whether it is a `counter` or per `interval`, if that is stated too."""
+    match = re.fullmatch(
+        r"(.*?)[ _-]*(?:(counter|accumulated|cumulative)|(?:per )?(interval))?", text.strip().casefold(), re.S
+    )
+    assert match
+    return unit_key(match[1]), "counter" if match[2] else match[3] or ""

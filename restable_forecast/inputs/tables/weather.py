@@ -1,0 +1,180 @@
+"""Weather forecasts as tables: long, or with a column for each plant and variable."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...config import Layout
+from ...errors import InputError, listed
+from ...store.view import KEYS
+from ...variables import VARIABLES, is_step_mean
+from .header import key_of
+from .numbers import is_numeric, numbers
+from .production import POWER_NAMES
+from .series import PLANT_NAMES, plants_of
+from .sheet import Sheet, read_sheet
+from .times import TIME_NAMES, as_instants, read_times, refuse_skipped, time_columns
+from .units import IRRADIANCE, IRRADIATION, SHARE, SPEED, TEMPERATURE
+
+RUN_NAMES = ("run_time", "init", "init_time", "reference_time", "ref_datetime", "issue_time", "issued_at", "base_time")
+_ALIASES = {
+    r"(?:wind_?speed|ws|speed)_?(10|100)_?m?": r"speed\1",
+    r"(?:wind_?dir(?:ection)?|wd|direction)_?(10|100)_?m?": r"direction\1",
+    r"(?:wind_)?([uv])_?(10|100)_?m?": r"\1\2",
+    r"wind_?speed|speed": "wind_speed",
+    r"wind_?dir(?:ection)?|direction": "wind_direction",
+    r"(?:air_)?temp(?:erature?)?(?:_?2_?m)?": "t2m",
+    r"(?:total_)?cloud_?cover": "tcc",
+    r"shortwave_radiation|global_radiation|irradiance": "ghi",
+}
+_SCALES: dict[str, dict] = {"t2m": TEMPERATURE, "tcc": SHARE, "ghi": IRRADIANCE}
+_SCALES |= dict.fromkeys(("u10", "v10", "u100", "v100", "speed10", "speed100", "wind_speed"), SPEED)
+_KNOWN = {*_SCALES, "direction10", "direction100", "wind_direction"}
+A_DAY = 86_400_000_000
+
+
+def read_weather(path: Path, layout: Layout, ids: list[str] | None = None) -> tuple[pd.DataFrame, list[str]]:
+    sheet = read_sheet(path, layout, ["run", *RUN_NAMES, "time", *TIME_NAMES, "plant", *PLANT_NAMES, *_KNOWN])
+    plant_column, run_column = sheet.find("plant", PLANT_NAMES), sheet.find("run", RUN_NAMES)
+    clock = time_columns(sheet, (plant_column, run_column))
+    free = [
+        column
+        for column in sheet.cells
+        if column not in (plant_column, run_column, *clock) and sheet.headers[column].text
+    ]
+    wide = _by_plant(sheet, free, ids or []) if plant_column is None else {}
+    plants = None if wide else plants_of(sheet, plant_column, ids)
+    series = np.zeros(len(sheet.cells), dtype=int) if plants is None else plants.codes.astype(int)
+    if run_column is not None:
+        # Each row of a run repeats its start, which is no second pass through a clock change.
+        started = read_times(sheet, [run_column], np.arange(len(series)), intervals=False)
+        refuse_skipped(sheet, started, np.ones(len(series), dtype=bool))
+        series = series + (series.max() + 2) * pd.factorize(started.at)[0]
+    elif layout.run_time is None:
+        raise sheet.lacks("run", ", or set `run_time` (--run-time) if a run starts each day at that UTC time")
+    times = read_times(sheet, clock, series, intervals=False)
+    run = started.at if run_column is not None else _daily_runs(layout, times.at)
+    sheet.refuse(clock[0], times.known & (times.at < run), "is before its run. Are the two columns swapped?")
+    tables = []
+    for plant, columns in (wide or {"": _variables(sheet, free)}).items():
+        owner = pd.Categorical([plant] * len(run), ids) if plants is None else plants
+        table = pd.DataFrame(
+            {"run": as_instants(run), "time": as_instants(times.at), "plant": owner}, sheet.cells.index
+        )
+        for name, column in columns.items():
+            table[name] = _in_contract_units(sheet, table, name, column)
+        refuse_skipped(sheet, times, table[list(columns)].notna().any(axis=1).to_numpy())
+        tables.append(_with_components(sheet, table[times.known & table.plant.notna()]))
+    table = _without_repeats(path, pd.concat(tables))
+    return table.sort_values("time", kind="stable", ignore_index=True), sheet.notes
+
+
+def _daily_runs(layout: Layout, at: np.ndarray) -> np.ndarray:
+    assert layout.run_time is not None
+    offset = (layout.run_time.hour * 60 + layout.run_time.minute) * 60_000_000
+    return (np.maximum(at, 0) - offset - 1) // A_DAY * A_DAY + offset
+
+
+def _variable(name: str) -> str:
+    return next(
+        (match.expand(ours) for theirs, ours in _ALIASES.items() if (match := re.fullmatch(theirs, name))), name
+    )
+
+
+def _by_plant(sheet: Sheet, free: list[int], ids: list[str]) -> dict[str, dict[str, int]]:
+    found: dict[str, dict[str, int]] = {}
+    keys = {key_of(plant): plant for plant in ids}
+    for column in free:
+        words = sheet.headers[column].name.split("_")
+        for cut in range(1, len(words)):
+            parts = "_".join(words[:cut]), "_".join(words[cut:])
+            for plant, name in (parts, parts[::-1]):
+                if plant in keys and _variable(name) in _KNOWN:
+                    found.setdefault(keys[plant], {})[_variable(name)] = column
+    return found
+
+
+def _variables(sheet: Sheet, free: list[int]) -> dict[str, int]:
+    """With any variable in `columns`, other columns count only if they are known ones."""
+    stated = {name: sheet.need(name) for name in sheet.layout.columns if name not in ("run", "time", "date", "plant")}
+    found, unused = dict(stated), []
+    for column in (column for column in free if column not in stated.values()):
+        header = sheet.headers[column]
+        name = _variable(header.name) if _variable(header.name) in _KNOWN else header.text.lower()
+        # Measured power beside the weather would leak the outcome into the predictors.
+        if name not in _KNOWN and (
+            stated or header.name in (*POWER_NAMES, "targetvar") or not is_numeric(sheet, column)
+        ):
+            unused.append(header.text)
+        elif (found.setdefault(name, column) != column and name not in stated) or name in KEYS["weather"]:
+            raise InputError(f"{sheet.path}: two columns hold {name}. Name one in `columns` (--column {name}=HEADER).")
+    if unused:
+        sheet.note(f"columns not used: {listed(unused)}")
+    if not found:
+        raise sheet.lacks("u100")
+    return found
+
+
+def _in_contract_units(sheet: Sheet, table: pd.DataFrame, name: str, column: int) -> np.ndarray:
+    values, (unit, kind) = numbers(sheet, column), sheet.unit(name, column)
+    if is_step_mean(name) and unit in IRRADIATION:
+        values = _step_means(table, values * IRRADIATION[unit], kind == "counter")
+    elif unit and name in _SCALES:
+        if unit not in _SCALES[name]:
+            raise InputError(
+                f"{sheet.path}, column {sheet.headers[column].text}: {unit} is no unit of {name}. Set one "
+                f"in `units`: {listed(_SCALES[name])}."
+            )
+        factor, offset = _SCALES[name][unit]
+        values = values * factor + offset
+    if unit and (name in _SCALES or unit in IRRADIATION):
+        sheet.note(f"{name} is read in {unit}" + ", accumulated over each run" * (kind == "counter"))
+    if variable := VARIABLES.get(name):
+        (low, high), (least, most) = variable.physical, variable.tolerated
+        cure = f"If its unit is not {unit or variable.unit}, state it in `units` (--unit {name}=UNIT)"
+        sheet.refuse(column, (values < least) | (values > most), f"is not in {low} to {high} ({variable.unit}). {cure}")
+    return values
+
+
+def _step_means(table: pd.DataFrame, joules: np.ndarray, accumulated: bool) -> np.ndarray:
+    ordered = table[KEYS["weather"]].assign(joules=joules).reset_index(drop=True).sort_values("time", kind="stable")
+    unique = ordered.drop_duplicates(KEYS["weather"])
+    runs = unique.groupby(["plant", "run"], observed=True)
+    seconds = runs.time.diff().dt.total_seconds()
+    first, lead = seconds.isna(), (unique.time - unique.run).dt.total_seconds()
+    seconds = seconds.fillna(-runs.time.diff(-1).dt.total_seconds())
+    energy = unique.joules
+    if accumulated:  # a first row that is further from the run's start holds earlier steps too
+        energy = runs.joules.diff().mask(first, energy.where(lead == seconds)).clip(lower=0)
+    means = unique[KEYS["weather"]].assign(mean=energy / seconds)
+    return table[KEYS["weather"]].merge(means, how="left")["mean"].to_numpy()
+
+
+def _with_components(sheet: Sheet, table: pd.DataFrame) -> pd.DataFrame:
+    for speed, direction, height in (
+        ("speed10", "direction10", 10),
+        ("speed100", "direction100", 100),
+        ("wind_speed", "wind_direction", 100),
+    ):
+        if speed in table and direction in table and f"u{height}" not in table:
+            size, angle = table.pop(speed), np.radians(table.pop(direction))
+            table[f"u{height}"], table[f"v{height}"] = -size * np.sin(angle), -size * np.cos(angle)
+            sheet.note(f"{speed} and {direction} (degrees, where the wind comes from) give u{height} and v{height}")
+    return table
+
+
+def _without_repeats(path: Path, table: pd.DataFrame) -> pd.DataFrame:
+    keys = KEYS["weather"]
+    if table.duplicated(keys).any():
+        table = table.drop_duplicates()
+        clashing = table[table.duplicated(keys, keep=False)].sort_values(keys, kind="stable")
+        if len(clashing):
+            lines, row = clashing.index, clashing.iloc[0]
+            raise InputError(
+                f"{path}, lines {lines[0]} and {lines[1]}: two values for {row.plant} at {row.time}. Keep one."
+            )
+    if table.drop(columns=keys).isna().all(axis=None):
+        raise InputError(f"{path}: holds no values. Export it again, or leave it out of `files`.")
+    return table

@@ -1,0 +1,1 @@
+"""From a forecast to energy and reserve offers (Camal, Michiorri and Kariniotakis, 2018)."""

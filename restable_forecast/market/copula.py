@@ -1,0 +1,40 @@
+"""How errors of production and of the spreads go together: an Epanechnikov kernel copula."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .days import Days
+
+WINDOW, DRAWS = 60, 2000
+
+
+@dataclass(frozen=True)
+class Copula:
+    draws: np.ndarray  # probability levels of production, gain and loss
+    cramer_von_mises: float  # against the empirical copula: the smaller, the closer
+
+
+def kernel_copula(values: np.ndarray) -> Copula:
+    """From a row for each observation. The bandwidth follows Scott's rule, and kernels are reflected at the edges."""
+    count, dimensions = values.shape
+    uniform = rankdata(values, axis=0) / (count + 1)
+    rng = np.random.default_rng(0)
+    half_width = np.sqrt(5) * uniform.std(axis=0) * count ** (-1 / (dimensions + 4))
+    noise = 2 * rng.beta(2, 2, (DRAWS, dimensions)) - 1  # Beta(2, 2) is the Epanechnikov kernel
+    draws = 1 - np.abs(1 - np.abs(uniform[np.arange(DRAWS) * count // DRAWS] + half_width * noise))
+    draws = (rankdata(draws, axis=0) - 0.5) / DRAWS  # exactly uniform margins, for the sake of the tails
+    empirical, smooth = ((sample[None] <= uniform[:, None]).all(axis=2).mean(axis=1) for sample in (uniform, draws))
+    return Copula(draws, float(((empirical - smooth) ** 2).sum()))
+
+
+def surprises(days: Days, production: np.ndarray) -> np.ndarray:
+    """Production, gain and loss of the last 60 days, less what the hour and the wind and PV forecasts explain."""
+    series = np.column_stack(
+        [table[-WINDOW:].ravel() for table in (production, days.tables["gain"], days.tables["loss"])]
+    )
+    known = [table[-WINDOW:].ravel() for name, table in days.tables.items() if name.endswith("_forecast_mw")]
+    design = np.column_stack([np.tile(np.eye(24), (WINDOW, 1)), *known])
+    whole = ~np.isnan(np.hstack([series, design])).any(axis=1)
+    return (series[whole] - design[whole] @ np.linalg.lstsq(design[whole], series[whole])[0]).round(9)

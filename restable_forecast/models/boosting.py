@@ -1,0 +1,17 @@
+"""What the models that learn a few levels share: LightGBM's settings, and the way from those levels to all."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..levels import LEVELS
+
+# One thread, since nodes run side by side; and the same trees on every run.
+QUIET: dict[str, Any] = {"verbose": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True, "max_bin": 63}
+
+
+def at_all_levels(quantiles: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Sort the quantiles at the knots, and interpolate between them as a normal distribution would."""
+    weights = np.array([np.interp(ndtri(LEVELS), ndtri(knots), unit) for unit in np.eye(len(knots))])
+    return np.sort(quantiles, axis=1) @ weights

@@ -1,0 +1,1 @@
+"""`stack`: plant models that all nodes share (`fleet`), and each node's distribution learned from them (`node`)."""

@@ -1,0 +1,158 @@
+"""Whether inputs, forecasts and reliability need a person."""
+
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from .. import calendar
+from ..availability import membership
+from ..config import DAY, HOUR, Config
+from ..errors import listed
+from ..inputs.ingest import ingest
+from ..observations import observed
+from ..portfolio import nodes, top_node
+from ..scoring.metrics import fails_too_often
+from ..store.issued import Issue, binding_issues, read_issues
+from ..store.view import Snapshot
+from .job import now
+
+log = logging.getLogger(__name__)
+OLDEST_MEASUREMENT, OLDEST_RUN = 2 * DAY, 30 * HOUR  # beyond a source's delay
+RELIABILITY_DAYS = (14, 90)
+
+
+@dataclass
+class Status:
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
+
+    def age(self, subject: str, newest: pd.Timestamp | None, moment: pd.Timestamp, allowed: pd.Timedelta) -> None:
+        text = (
+            "none"
+            if pd.isna(newest)
+            else f"{newest:%Y-%m-%d %H:%M} UTC, {max(moment - newest, 0 * HOUR) / HOUR:,.0f} h old"
+        )
+        self.facts.append((subject, text))
+        if pd.isna(newest) or moment - newest > allowed:
+            self.alerts.append(f"{subject} is stale ({text}). Check its feed.")
+
+
+def status_of(config: Config, store: Path, moment: pd.Timestamp | None = None) -> Status:
+    moment, snapshot = moment or now(), ingest(config, store, set_aside=True)
+    status = Status(
+        alerts=[
+            *snapshot.set_aside,
+            *(f"{entry.origin}: {entry.problem}" for entry in snapshot.entries if entry.problem),
+        ]
+    )
+    _inputs(status, snapshot, moment)
+    for horizon in config.horizon_names:
+        today = calendar.local_day(moment, config.timezone)
+        issues = read_issues(config, store, horizon, today - max(RELIABILITY_DAYS) * DAY, today)
+        issues = [issue for issue in binding_issues(issues) if issue.record["model"] == config.model]
+        _issues(status, config, horizon, issues, moment)
+        if issues:
+            _reliability(status, snapshot, horizon, issues, moment)
+    return status
+
+
+def _inputs(status: Status, snapshot: Snapshot, moment: pd.Timestamp) -> None:
+    config = snapshot.config
+
+    def latest(kind: str, source: str = "") -> pd.DataFrame:
+        last = max((entry.last for entry in snapshot.select(kind, source) if entry.last), default=None)
+        return snapshot.read(kind, source, min(pd.Timestamp(last or moment), moment) - 30 * DAY)
+
+    production = latest("production").dropna(subset="power_mw")
+    newest = (production.time + config.resolution).groupby(production.plant.astype(str)).max()
+    allowed = OLDEST_MEASUREMENT + max(source.delay for source in config.production)
+    status.age("The newest measurement", newest.max(), moment, allowed)
+    members = membership(config, pd.DatetimeIndex([moment - allowed, moment])).all(axis=0)
+    ages = moment - newest.reindex([plant.id for plant in config.plants])[members]
+    if len(silent := ages.index[~(ages <= allowed)]) and (ages <= allowed).any():
+        status.alerts.append(f"No recent measurements of {listed(silent)}. Check their feed, or set `leaves`.")
+    for source in config.weather:
+        users = [config.horizon(name) for name in config.horizon_names if source.name in config.sources_of(name)]
+        weekly = bool(users) and all(horizon.weekday for horizon in users)
+        status.age(
+            f"The newest run of {source.name}",
+            latest("weather", source.name).run.max(),
+            moment,
+            source.delay + OLDEST_RUN + 6 * DAY * weekly,
+        )
+    if config.market:
+        status.age("The newest price", latest("market").time.max(), moment, DAY)
+
+
+def _issues(status: Status, config: Config, horizon: str, issues: list[Issue], moment: pd.Timestamp) -> None:
+    settings, closed = config.horizon(horizon), moment - config.operation.grace
+    due = calendar.latest_issue_day(settings, calendar.local_day(closed, config.timezone))
+    if calendar.issue_time(config, settings, due) > closed:
+        due = calendar.latest_issue_day(settings, due - DAY)
+    records = {issue.record["issue_day"]: issue.record for issue in issues}
+    for day in list(records)[-5:]:
+        marks = ["late"] * records[day]["late"] + records[day]["fallbacks"]
+        status.facts.append(
+            (f"{horizon} of {day}", f"revision {records[day]['revision']}, {', '.join(marks) or 'as usual'}")
+        )
+    with_fallback = sum(bool(record["fallbacks"]) for record in records.values())
+    status.facts.append(
+        (f"{horizon}, last {max(RELIABILITY_DAYS)} days", f"{len(records)} issued, {with_fallback} with a fallback")
+    )
+    if not (record := records.get(due.isoformat())):
+        status.alerts.append(
+            f"The {horizon} forecast of {due} is missing. Run `restable forecast`, and check `restable serve`."
+        )
+    elif record["late"] or record["fallbacks"]:
+        how = "was late" if record["late"] else f"used a fallback ({listed(record['fallbacks'])})"
+        status.alerts.append(
+            " ".join([f"The {horizon} forecast of {due} {how}.", *record["warnings"] * bool(record["fallbacks"])])
+        )
+
+
+def _reliability(status: Status, snapshot: Snapshot, horizon: str, issues: list[Issue], moment: pd.Timestamp) -> None:
+    """At the widest node and the traded one: among all nodes, some would fail by chance."""
+    config = snapshot.config
+    watched = list(dict.fromkeys([top_node(config), *([config.market.node] if config.market else [])]))
+    forecasts = pd.concat(
+        pd.read_parquet(
+            issue.folder / "forecasts.parquet", columns=["time", "node", "q0.01"], filters=[("node", "in", watched)]
+        )
+        for issue in issues
+    )
+    observations = observed(snapshot.as_of(moment), moment - (max(RELIABILITY_DAYS) + 1) * DAY)
+    for node in watched:
+        measured = observations.of(nodes(config)[node]).query("~flagged").power.dropna()
+        steps = forecasts[forecasts.node == node].join(measured, on="time", how="inner")
+        for days in RELIABILITY_DAYS:
+            recent = steps[steps.time >= moment - days * DAY]
+            if len(recent):
+                share = (recent.power.round(6) < recent["q0.01"]).mean()
+                status.facts.append(
+                    (f"{horizon}, {node}, last {days} days", f"{share:.2%} of {len(recent)} steps below q0.01")
+                )
+                if fails_too_often(share, len(recent) * config.resolution / HOUR):
+                    status.alerts.append(
+                        f"The {horizon} 1 % quantile of {node} failed in {share:.1%} of the last {days} "
+                        "days' steps, more "
+                        "than chance allows. Look for outages and wrong inputs with `restable check`."
+                    )
+
+
+def send_alerts(config: Config, alerts: list[str]) -> None:
+    """`text` is what chat services show. The address may hold a secret, so no message repeats it."""
+    if not alerts or not config.operation.webhook:
+        return
+    import httpx
+
+    body = {"portfolio": config.name, "alerts": alerts, "text": "\n".join([f"{config.name} needs attention:", *alerts])}
+    try:
+        with httpx.Client(timeout=10) as client:
+            answer = client.post(config.operation.webhook, json=body)
+        problem = "" if answer.is_success else f"status {answer.status_code}"
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        problem = type(error).__name__
+    if problem:
+        log.warning(f"The alerts did not reach the webhook ({problem}). Check `operation.webhook`.")

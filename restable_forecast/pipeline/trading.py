@@ -1,0 +1,120 @@
+"""The offers of a backtest: every strategy, settled at the prices that came."""
+
+import pickle
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from .. import calendar
+from ..config import HOUR
+from ..market.activation import with_activation
+from ..market.outlook import Outlook, at_steps, mase, price_outlook
+from ..market.settlement import settle, summary
+from ..market.strategies import Position, band_at, offer_table, revenue_band
+from ..observations import observe
+from ..portfolio import members_of
+from ..store.files import write_bytes, write_parquet
+from .assemble import tables_of
+from .job import Job, Period
+from .offers import band_of, market_of, position_of
+
+STRATEGIES = ("energy_only", "reliability", "revenue", "copula", "revenue_persistence")
+PERFECT = "revenue_perfect"
+RISKS = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
+PRODUCT_HOURS = (1, 2, 4, 8, 12, 24)
+
+
+@dataclass
+class Trading:
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the name of their CSV file
+    warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+def forecast_prices(job: Job, period: Period) -> None:
+    if not (path := job.folder(period) / "prices.pickle").exists():
+        write_bytes(path, pickle.dumps(price_outlook(job.snapshot, period.fitted_on, period.days, with_copula=True)))
+
+
+def trade(job: Job, periods: tuple[Period, ...], out: Path) -> Trading:
+    config, market, trading = job.config, market_of(job.config), Trading()
+    positions = [position_of(config, tables_of(job, period, job.labels[0]), period.days) for period in periods]
+    outlooks: list[Outlook] = [pickle.loads((job.folder(period) / "prices.pickle").read_bytes()) for period in periods]
+    trading.warnings += [warning for outlook in outlooks for warning in outlook.warnings]
+    if market.gate <= job.horizon.issue_time:
+        trading.warnings.append(
+            f"The market's `gate` ({market.gate:%H:%M}) is not after the issue time: these offers would be late."
+        )
+    bands = {
+        name: np.concatenate(
+            [band_of(config, name, *pair, trading.warnings) for pair in zip(positions, outlooks, strict=True)]
+        )
+        for name in STRATEGIES
+    }
+    steps = pd.concat([position.steps for position in positions], ignore_index=True)
+    position = Position(steps, np.vstack([position.quantiles for position in positions])).in_blocks(
+        _blocks(steps, steps.block)
+    )
+    prices = with_activation(job.snapshot.read("market", start=steps.time.min(), end=steps.time.max()))
+    prices = prices.set_index("time").dropna(axis=1, how="all").reindex(steps.time).reset_index(drop=True)
+    perfect = revenue_band(market, position, prices)
+    bands[PERFECT] = np.where(np.isnan(perfect), position.reliable, perfect)
+    offers = {name: offer_table(market, position, band) for name, band in bands.items()}
+    columns = ["issued_at", "time", "strategy", "energy_mw", "up_mw", "down_mw"]
+    write_parquet(
+        out / "offers.parquet", pd.concat(table.assign(strategy=name) for name, table in offers.items())[columns]
+    )
+
+    expected, persistence = (
+        at_steps(pd.concat(getattr(outlook, kind) for outlook in outlooks), steps.time, config.timezone)
+        for kind in ("expected", "persistence")
+    )
+    trading.tables["price_scores"] = mase(expected, persistence, prices).rename_axis("price").reset_index(name="mase")
+    _settle(job, trading, position, offers, prices, expected)
+    if "down_activation" not in prices or "down_energy_price" not in prices:
+        trading.remarks.append("There are no activation data: activation earns and costs nothing here.")
+    if fits := [outlook.copula.cramer_von_mises for outlook in outlooks if outlook.copula]:
+        trading.remarks.append(f"The copula's Cramér-von Mises statistic is {np.mean(fits):.3f} on average.")
+    return trading
+
+
+def _blocks(steps: pd.DataFrame, slot: pd.Series) -> np.ndarray:
+    return ((slot.diff() != 0) | (steps.issued_at != steps.issued_at.shift())).cumsum().to_numpy()
+
+
+def _settle(
+    job: Job,
+    trading: Trading,
+    position: Position,
+    offers: dict[str, pd.DataFrame],
+    prices: pd.DataFrame,
+    expected: pd.DataFrame,
+) -> None:
+    config, market, times = job.config, market_of(job.config), position.steps.time
+    production = job.snapshot.read("production", start=times.min(), end=times.max())
+    # Flagged steps count too: the market settles them all the same.
+    power = observe(config, production).of(members_of(config, market.node)).power.reindex(times).to_numpy()
+    base = settle(market, offers["energy_only"], prices, power, config.resolution)
+    if len(base) < len(times):
+        trading.warnings.append(
+            f"{len(times) - len(base)} of {len(times)} steps lack a price or a measurement, and are not settled."
+        )
+    if base.empty:
+        return
+
+    def figures(table: pd.DataFrame) -> dict:
+        return summary(settle(market, table, prices, power, config.resolution), base, config.resolution)
+
+    rows = [{"strategy": name, "attainable": name != PERFECT} | figures(table) for name, table in offers.items()]
+    trading.tables["settlement"] = pd.DataFrame(rows)
+    rows = [{"level": level} | figures(offer_table(market, position, band_at(position, level))) for level in RISKS]
+    trading.tables["gain_by_risk"] = pd.DataFrame(rows)
+    rows, hour = [], calendar.wall_clock(times, config.timezone).dt.hour
+    for hours in (hours for hours in PRODUCT_HOURS if hours * HOUR >= config.resolution):
+        blocks = position.in_blocks(_blocks(position.steps, hour // hours))
+        at_risk, best = band_at(blocks, config.reserve.risk), revenue_band(market, blocks, expected)
+        for name, band in (("risk quantile", at_risk), ("revenue", np.where(np.isnan(best), at_risk, best))):
+            rows.append({"hours": hours, "strategy": name} | figures(offer_table(market, blocks, band)))
+    trading.tables["gain_by_product_length"] = pd.DataFrame(rows)

@@ -1,0 +1,144 @@
+"""The short tables that a command ends with, and that a flow leaves as its artifact."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..config import Config
+from ..portfolio import nodes, top_node
+from ..reserve.volumes import sold_method
+from ..store.issued import Issue
+
+MOST_NODES = 12
+
+
+@dataclass(frozen=True)
+class Summary:
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    text_columns: int = 1
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    return "-" if share is None or pd.isna(share) else f"{100 * share:.{decimals}f} %"
+
+
+def _shown_nodes(config: Config) -> list[str]:
+    aggregates = [node for node in nodes(config) if not node.startswith("plant/")]
+    return (aggregates or list(nodes(config)))[:MOST_NODES]
+
+
+def _span(config: Config, start: Any, end: Any) -> str:
+    start, end = (pd.Timestamp(moment).tz_convert(config.timezone) for moment in (start, end))
+    return f"{start:%a %Y-%m-%d %H:%M} to {end:%H:%M}"
+
+
+def of_results(config: Config, tables: Mapping[str, pd.DataFrame]) -> list[Summary]:
+    """Every model at the widest node, the best first; then the first model at the other aggregates."""
+    scores = tables["scores"].set_index(["model", "node", "metric"]).value.to_dict()
+    models, top = list(tables["scores"].model.unique()), top_node(config)
+    p_values = tables["league"].query("node == @top").set_index("model").p_value
+    subjects = [(model, top) for model in (p_values.index if len(p_values) else models)]
+    rows = []
+    for model, node in subjects + [(models[0], node) for node in _shown_nodes(config) if node != top]:
+        sold = config.reserve.method if (model, node, f"{config.reserve.method}_reserve_mean") in scores else "restable"
+        metrics = ["nrmse", "pinball", "below_q0.01", f"{sold}_reserve_mean", f"{sold}_reserve_failed_blocks"]
+        p_value = p_values.get(model) if node == top else None
+        cells = [percent(scores.get((model, node, metric)), 2) for metric in metrics]
+        rows.append([node, model, sold, *cells, "" if pd.isna(p_value) else f"{p_value:.3f}"])
+    headers = ["Node", "Model", "Method", "NRMSE", "Pinball", "Below q0.01", "Reserve", "Blocks failed", "p, to best"]
+    found = [Summary("Scores (errors and reserve in % of capacity)", headers, rows, 3)]
+    if "settlement" in tables:
+        rows = [
+            [
+                row.strategy + " (unattainable)" * (not row.attainable),
+                f"{row.revenue_eur:,.0f}",
+                percent(row.gain),
+                f"{percent(row.gain_low)} to {percent(row.gain_high)}",
+                percent(row.under_fulfilment, 2),
+                f"{row.mean_band_mw:.1f}",
+            ]
+            for row in tables["settlement"].itertuples()
+        ]
+        found.append(
+            Summary("Offers", ["Strategy", "Revenue, EUR", "Gain", "90 % interval", "Short", "Band, MW"], rows)
+        )
+    return found
+
+
+def of_forecast(config: Config, issue: Issue) -> list[Summary]:
+    forecasts = pd.read_parquet(issue.folder / "forecasts.parquet", columns=["node", "mean", "q0.01"])
+    reserve, record = pd.read_parquet(issue.folder / "reserve.parquet"), issue.record
+    method = sold_method(reserve, config.reserve.method)
+    rows = []
+    for node in _shown_nodes(config):
+        power, bands = (
+            forecasts[forecasts.node == node],
+            reserve.reserve_mw[(reserve.node == node) & (reserve.method == method)],
+        )
+        rows.append(
+            [node, *(f"{mw:.2f}" for mw in (power["mean"].mean(), power["q0.01"].mean(), bands.mean(), bands.max()))]
+        )
+    title = (
+        f"{record['horizon']} forecast of {record['issue_day']} ({record['model']}, {method} "
+        f"reserve{', late' * record['late']}), MW"
+    )
+    found = [Summary(title, ["Node", "Mean power", "Mean q0.01", "Mean reserve", "Largest reserve"], rows)]
+    if record["test_windows"]:
+        rows = [
+            [
+                _span(config, w["start"], w["end"]),
+                f"{w['band_mw']:g} MW from {w['node']}",
+                percent(w["chance"]),
+                percent(w["chance_now"]),
+                "holds" if w["holds"] else "does not hold",
+            ]
+            for w in record["test_windows"]
+        ]
+        found.append(Summary("Field-test windows", ["Local time", "Test", "A week ahead", "Now", "Verdict"], rows, 2))
+    return found
+
+
+def of_windows(config: Config, node: str, band_mw: float, windows: pd.DataFrame) -> list[Summary]:
+    rows = [
+        [w.rank, _span(config, w.start, w.end), percent(w.chance), f"{w.reserve_mw:.2f}"] for w in windows.itertuples()
+    ]
+    return [
+        Summary(f"Windows for {band_mw:g} MW from {node}", ["Rank", "Local time", "Chance", "Reserve, MW"], rows, 2)
+    ]
+
+
+def of_offer(config: Config, blocks: pd.DataFrame, gate: pd.Timestamp) -> list[Summary]:
+    assert config.market
+    closes = f"{gate.tz_convert(config.timezone):%Y-%m-%d %H:%M}"
+    state = f"valid until {closes}" if blocks.valid.all() else f"EXPIRED, NOT VALID: the gate closed {closes}"
+    rows = [
+        [
+            _span(config, b.start, b.end),
+            f"{b.up_mw:g}",
+            f"{b.down_mw:g}",
+            f"{b.energy_mw:.1f}",
+            percent(b.risk),
+            "-" if pd.isna(b.expected_gain_eur) else f"{b.expected_gain_eur:,.0f}",
+        ]
+        for b in blocks.itertuples()
+    ]
+    headers = ["Local time", "Up, MW", "Down, MW", "Mean energy, MW", "Risk", "Expected gain, EUR"]
+    return [Summary(f"Offer for {config.market.node} ({config.market.strategy}), {state}", headers, rows)]
+
+
+def of_kpis(kpis: Mapping[str, Any]) -> list[Summary]:
+    names = ("activation_quality", "provision_availability", "overall")
+    rows: list[list[object]] = [[name.replace("_", " ").capitalize(), percent(kpis[name], 2)] for name in names]
+    rows += [
+        ["Seconds judged", f"{kpis['seconds']['judged']:,}"],
+        ["Seconds left out", f"{kpis['seconds']['left_out']:,}"],
+    ]
+    verdicts = {True: "passed", False: "failed", None: "not a step test"}
+    rows.append(["Prequalification (October 2018)", verdicts[kpis["prequalification"]["passed"]]])
+    if french := kpis.get("france"):
+        rows.append(["French half-hours passed", f"{french['succeeded']} of {french['assessed']}"])
+    return [Summary(f"{kpis['product']}, baseline {kpis['baseline']}", ["KPI", "Value"], rows)]

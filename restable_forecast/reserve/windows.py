@@ -1,0 +1,43 @@
+"""Windows for a field test (REstable report, 1.6): working hours in which a node should reach a given band."""
+
+import numpy as np
+import pandas as pd
+
+from ..calendar import wall_clock
+from ..config import Config
+from ..levels import QUANTILE_COLUMNS, chance_below
+
+MOST_WINDOWS = 10
+
+
+def chances(forecast: pd.DataFrame, band_mw: float) -> np.ndarray:
+    """For each step, the forecast probability that production reaches the band."""
+    return 1 - chance_below(forecast[QUANTILE_COLUMNS].to_numpy(), np.full(len(forecast), band_mw))
+
+
+def best_windows(config: Config, forecast: pd.DataFrame, reserve_mw: np.ndarray, band_mw: float) -> pd.DataFrame:
+    """Windows that do not overlap: rank, start, end, chance, reserve_mw. Each counts as its weakest step.
+
+    Among equal chances, more reserve comes first, and then a higher median.
+    """
+    rules = config.field_test
+    ahead = pd.api.indexers.FixedForwardWindowIndexer(window_size=-(-rules.length // config.resolution))
+    steps = pd.DataFrame(
+        {"chance": chances(forecast, band_mw).round(3), "reserve_mw": reserve_mw, "median": forecast["q0.5"]}
+    )
+    windows = steps.rolling(ahead).min().assign(start=forecast.time, end=forecast.time + rules.length)
+    start, end = (wall_clock(windows[edge], config.timezone) for edge in ("start", "end"))
+    working = (
+        (start.dt.weekday < 5)
+        & (start.dt.time >= rules.earliest)
+        & (end.dt.time <= rules.latest)
+        & (start.dt.date == end.dt.date)
+    )
+    left = windows[working].dropna().sort_values(["chance", "reserve_mw", "median"], ascending=False, kind="stable")
+    chosen: list[int] = []
+    while len(left) and len(chosen) < MOST_WINDOWS:
+        chosen.append(left.index[0])
+        left = left[(left.start - left.start.iloc[0]).abs() >= rules.length]
+    table = windows.loc[chosen, ["start", "end", "chance", "reserve_mw"]].reset_index(drop=True)
+    table.insert(0, "rank", table.index + 1)
+    return table
