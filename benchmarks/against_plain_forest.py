@@ -11,7 +11,7 @@ from measure import CASES, backtest, measure
 
 plain = measure(Path(__file__).with_name("plain_forest.py"), CASES["vpp"][0])
 print(f"plain script: {plain}; {plain.output.strip()}")
-for model in sys.argv[1:] or ["qrf"]:
+for model in sys.argv[1:] or ["stack", "qrf"]:
     with tempfile.TemporaryDirectory() as folder:
         run, scores = backtest(*CASES["vpp"], Path(folder), "--model", model)
     grid = scores[model]["area/grid"]

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import httpx
@@ -25,7 +25,11 @@ START_SECONDS = 180
 
 def serve(config: Config, store: Path, port: int, dask: str | None = None) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the local server stops with us
-    with _server(store, port) as address:
+    own = get_current_settings().api.url
+    with (
+        nullcontext(own) if own else local_server(store, port) as address,
+        temporary_settings({PREFECT_API_URL: address}),
+    ):
         planned = deployments(config, store, dask)
         print(f"Prefect: {address.removesuffix('/api')}")
         for deployment in planned:
@@ -36,10 +40,7 @@ def serve(config: Config, store: Path, port: int, dask: str | None = None) -> No
 
 
 @contextmanager
-def _server(store: Path, port: int) -> Iterator[str]:
-    if address := get_current_settings().api.url:
-        yield address
-        return
+def local_server(store: Path, port: int) -> Iterator[str]:
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
@@ -50,18 +51,17 @@ def _server(store: Path, port: int) -> Iterator[str]:
     address, logfile = f"http://127.0.0.1:{port}/api", store / "prefect-server.log"
     store.mkdir(parents=True, exist_ok=True)
     log.info("Starting a local Prefect server")
-    os.environ["PREFECT_API_URL"] = address  # for the server's own UI, and for the runs
+    settings = os.environ | {"PREFECT_API_URL": address}  # for its own UI
     command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
     with (
         logfile.open("w") as output,
         subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
+            command, env=settings, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
         ) as server,
     ):
         try:
             _wait_for(server, address, logfile)
-            with temporary_settings({PREFECT_API_URL: address}):
-                yield address
+            yield address
         finally:
             server.terminate()
 

@@ -9,6 +9,7 @@ from pvlib import clearsky, solarposition
 
 GRID_SECONDS = 300
 DAY_SECONDS = 86400
+CHUNK_SECONDS = 32 * DAY_SECONDS
 # Refraction, the sun's radius and the error of the analytical position leave light until about here.
 NIGHT_BELOW_DEGREES = -2.0
 
@@ -41,16 +42,17 @@ class ClearSky:
 
 
 def clear_sky(site: Site, first: float, last: float) -> ClearSky:
-    return _clear_sky(site, int(first // DAY_SECONDS) - 1, int(last // DAY_SECONDS) + 2)
+    chunks = range(int(first - DAY_SECONDS) // CHUNK_SECONDS, int(last + DAY_SECONDS) // CHUNK_SECONDS + 1)
+    rises = np.concatenate([_rises(site, chunk) for chunk in chunks])
+    edges = chunks[0] * CHUNK_SECONDS + GRID_SECONDS * np.arange(len(rises) + 1.0)
+    return ClearSky(edges, np.r_[0, np.cumsum(rises, dtype=float)])
 
 
-@lru_cache(maxsize=8)
-def _clear_sky(site: Site, first_day: int, last_day: int) -> ClearSky:
-    edges = np.arange(first_day * DAY_SECONDS, last_day * DAY_SECONDS + 1, GRID_SECONDS, dtype=float)
-    elevation, _ = position(site, edges[:-1] + GRID_SECONDS / 2)
-    ghi = clearsky.haurwitz(pd.Series(90 - elevation)).ghi.to_numpy()
-    # Whole numbers add up exactly, so no value depends on where the sum happens to start.
-    return ClearSky(edges, np.r_[0, np.cumsum(np.round(ghi * 1000) + 1)])
+@lru_cache(maxsize=2048)
+def _rises(site: Site, chunk: int) -> np.ndarray:
+    """Whole numbers add up exactly, so no value depends on where the sum happens to start."""
+    elevation, _ = position(site, chunk * CHUNK_SECONDS + np.arange(GRID_SECONDS / 2, CHUNK_SECONDS, GRID_SECONDS))
+    return np.round(clearsky.haurwitz(pd.Series(90 - elevation)).ghi.to_numpy() * 1000).astype(np.int32) + 1
 
 
 def sun_table(site: Site, starts: np.ndarray, step: int) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import sys
 import pytest
 from hypothesis import settings
 
-from helpers import simulate
+from helpers import free_port, simulate
 from restable_forecast import cli
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -14,10 +14,20 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_prefect_home(tmp_path_factory):
-    """Keep the developer's Prefect server and profile out of the tests."""
+    """Keep the developer's Prefect server and profile out of the tests, and the tests off the network."""
     for name in [name for name in os.environ if name.startswith("PREFECT_")]:
         del os.environ[name]
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+    os.environ |= {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """One real server's address, since each start takes a quarter of a minute."""
+    from restable_forecast.flows.server import local_server
+
+    with local_server(tmp_path_factory.mktemp("server"), free_port()) as address:
+        yield address
 
 
 @pytest.fixture

@@ -1,11 +1,13 @@
 """A small simulated portfolio, and short ways to run the pipeline on it without Prefect."""
 
+import socket
 import subprocess
 import sys
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -33,6 +35,9 @@ SETTINGS = {
     "weather": [{"name": "nwp", "format": "table", "files": "weather*.csv", "delay": "4h"}],
     "horizons": {"day_ahead": {"issue_time": "08:30", "first_day": 1, "last_day": 1}},
     "reserve": {"risk": 0.01, "product_length": "4h"},
+}
+TWO_HORIZONS = SETTINGS["horizons"] | {
+    "week_ahead": {"issue_time": "09:00", "weekday": "wednesday", "first_day": 5, "last_day": 9}
 }
 DAY = date(2024, 3, 30)  # its delivery day has 23 hours
 ISSUE_TIME = pd.Timestamp("2024-03-30T07:30Z")
@@ -96,6 +101,26 @@ def simulate(folder, first="2024-02-25", last="2024-04-09", hours=72, every=1, r
         atmosphere, config.plants, pd.date_range(utc(first), utc(last), freq=runs), hours, every, 0.15
     )
     return Project(folder, SETTINGS | settings, production, weather).save()
+
+
+def with_market(project, prices=None, **settings):
+    """Give the project simulated prices with a daily shape, and return them."""
+    if prices is None:
+        times = project.production.time.drop_duplicates()
+        shape, rng = np.sin(times.dt.hour.to_numpy() * np.pi / 12), np.random.default_rng(0)
+        usual = {"day_ahead_price": 40, "imbalance_price": 50, "up_capacity_price": 60, "down_capacity_price": 30}
+        usual |= {"down_activation": 0.1, "down_energy_price": 20}
+        noisy = {name: level * (1 + shape / 2 + rng.uniform(-0.2, 0.2, len(times))) for name, level in usual.items()}
+        prices = pd.DataFrame(noisy | {"time": times, "wind_forecast_mw": rng.uniform(0, 9, len(times))})
+    project.settings["market"] = {"files": "prices.csv", "node": "tso/t"} | settings
+    prices.to_csv(project.save().folder / "prices.csv", index=False)
+    return prices
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def table_of(result, name="forecasts", **equal):

@@ -53,7 +53,7 @@ def test_training_steps_cover_history_once_at_the_horizons_leads(first, zone, re
     config = config_of(timezone=zone, resolution=resolution, horizons=WEEK)
     steps = calendar.training_steps(config, config.horizon("week_ahead"), first, first + 200 * calendar.DAY)
     assert (steps.time.diff()[1:] == config.resolution).all()
-    assert not calendar.off_grid(steps.time, config).any()
+    assert not ((calendar.seconds(steps.time) - calendar.grid_origin(config)) % config.resolution.seconds).any()
     assert set(steps.lead_day) == {5, 6, 7, 8, 9}
     working_day = steps.time.dt.tz_convert(zone).dt.day_of_week < 5
     assert (steps.issued_at[working_day].dt.tz_convert(zone).dt.day_of_week == 2).all()

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from ..delivery.setpoints import fcr_setpoint
 
 DELAY_SECONDS, LAG_SECONDS = 4, 5
-SAFETY = 1.04  # pools give a little more than is asked, since any less is a breach
+SAFETY, MARGIN = 1.055, 0.025  # pools give more than is asked and hold back more, since any less is a breach
 
 
 def simulate_response(
@@ -21,7 +21,12 @@ def simulate_response(
 
     available = available_mw * (1 + 1.5 * smoothed(rng.normal(size=len(setpoint)), 400))
     activation = smoothed(SAFETY * np.r_[np.zeros(DELAY_SECONDS), setpoint[:-DELAY_SECONDS]], LAG_SECONDS)
-    power = available - capacity_mw + activation + 0.05 * capacity_mw * smoothed(rng.normal(size=len(setpoint)), 5)
+    power = (
+        available
+        - (1 + MARGIN) * capacity_mw
+        + activation
+        + 0.05 * capacity_mw * smoothed(rng.normal(size=len(setpoint)), 5)
+    )
     columns = {
         "power_mw": power.clip(min=0),
         "available_power_mw": available,

@@ -38,6 +38,17 @@ class Examples:
             measured=self.measured[list(members)],
         )
 
+    def at(self, chosen: np.ndarray) -> "Examples":
+        """The same plants, at the chosen steps."""
+
+        def cut(table: pd.DataFrame) -> pd.DataFrame:
+            return table[chosen].reset_index(drop=True)
+
+        predictors, sun = (
+            {plant: cut(table) for plant, table in tables.items()} for tables in (self.predictors, self.sun)
+        )
+        return Examples(self.config, self.plants, cut(self.steps), predictors, sun, cut(self.power), cut(self.measured))
+
     @property
     def capacities(self) -> np.ndarray:
         return np.array([plant.capacity_mw for plant in self.plants])

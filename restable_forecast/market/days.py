@@ -53,7 +53,7 @@ class Days:
                 table - earlier,
                 table - pd.DataFrame(earlier).rolling(7, min_periods=1).median().to_numpy(),
             ]
-        weekday = self.dates.weekday.to_numpy()[:, None]
+        weekday = self.dates.day_of_week.to_numpy()[:, None]
         columns += [np.arange(24), weekday == 0, weekday == 5, weekday == 6]
         return np.column_stack([np.broadcast_to(column, usual.shape).ravel() for column in columns]).astype(float)
 

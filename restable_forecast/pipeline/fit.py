@@ -3,11 +3,11 @@
 import contextlib
 import pickle
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from ..errors import InputError, listed
 from ..features.build import WeatherChoice
-from ..features.examples import Examples
 from ..models import MODELS
 from ..models.base import Model, Prediction, bounded
 from ..observations import observe
@@ -104,10 +104,7 @@ def _explain(space: Workspace, fit: Fit, model: Model) -> dict[str, float]:
         return {}
     from .importance import permutation_importance
 
-    def predict(future: Examples) -> Prediction:
-        return bounded(model.predict(space.derive(fit.model, fit.choice, future).of(fit.members)), node.ceiling)
-
     future, times = space.future(fit.choice), space.steps.time
-    node = future.of(fit.members)
     power = observe(config, job.snapshot.read("production", start=times.min(), end=times.max())).of(fit.members).power
-    return permutation_importance(predict, future, power.reindex(times).to_numpy() / capacity(node.plants))
+    outcome = power.reindex(times).to_numpy() / capacity(future.of(fit.members).plants)
+    return permutation_importance(partial(space.derive, fit.model, fit.choice), model, fit.members, future, outcome)

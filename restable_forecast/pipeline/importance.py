@@ -5,40 +5,52 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..config import DAY
 from ..features.examples import Examples
 from ..features.weather import split_name
-from ..levels import LEVELS
-from ..models.base import Prediction
+from ..models.base import Model, bounded
+from ..models.stack.folds import day_numbers
+from ..portfolio import Members
 from ..scoring.metrics import quantile_loss
 
-MOST_VARIABLES = 40
+MOST_VARIABLES, MOST_STEPS = 40, 500
 
 
 def permutation_importance(
-    predict: Callable[[Examples], Prediction], future: Examples, outcome: np.ndarray
+    derive: Callable[[Examples], Examples], model: Model, members: Members, future: Examples, outcome: np.ndarray
 ) -> dict[str, float]:
-    """By variable, with all its lags at all plants of one technology: the relative rise in pinball loss."""
+    """By variable, with all its lags at all plants of one technology: the relative rise in the node's pinball loss.
+
+    `derive` is the model's shared stage, which treats each technology by itself.
+    """
+    day = day_numbers(future)
+    chosen = day % -(-len(day) // MOST_STEPS) == 0
+    future, outcome = future.at(chosen), outcome[chosen]
     a_day = DAY // future.config.resolution
     shift = len(future.steps) // a_day // 2 * a_day  # whole days, so that the time of day still fits
     scored = future.has_weather & np.roll(future.has_weather, shift) & ~np.isnan(outcome)
     if not shift or not scored.any():
         return {}
 
-    def loss(examples: Examples) -> float:
-        return quantile_loss(outcome[scored], predict(examples).quantiles[scored], LEVELS).mean()
+    derived = derive(future)
+
+    def loss(changed: dict[str, pd.DataFrame]) -> float:
+        node = replace(derived, predictors=derived.predictors | changed).of(members)
+        return quantile_loss(outcome[scored], bounded(model.predict(node), node.ceiling).quantiles[scored]).mean()
 
     groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for plant in (plant for plant in future.plants if plant.id in future.predictors):
         for column in future.predictors[plant.id]:
             source, variable, _ = split_name(column)
             groups[f"{variable} ({plant.technology}, {source})"][plant.id].append(column)
-    base, importance = max(loss(future), 1e-12), {}
+    base, importance = max(loss({}), 1e-12), {}
     for name, columns in list(groups.items())[:MOST_VARIABLES]:
-        predictors = dict(future.predictors)
+        technology = next(plant.technology for plant in future.plants if plant.id in columns)
+        mixed = future.of(tuple(plant.id for plant in future.plants if plant.technology == technology))
         for plant_id, names in columns.items():
-            table = predictors[plant_id] = predictors[plant_id].copy()
+            table = mixed.predictors[plant_id] = mixed.predictors[plant_id].copy()
             table[names] = np.roll(table[names].to_numpy(), shift, axis=0)
-        importance[name] = loss(replace(future, predictors=predictors)) / base - 1
+        importance[name] = loss(derive(mixed).predictors) / base - 1
     return dict(sorted(importance.items(), key=lambda item: -item[1]))

@@ -28,7 +28,7 @@ def best_windows(config: Config, forecast: pd.DataFrame, reserve_mw: np.ndarray,
     windows = steps.rolling(ahead).min().assign(start=forecast.time, end=forecast.time + rules.length)
     start, end = (wall_clock(windows[edge], config.timezone) for edge in ("start", "end"))
     working = (
-        (start.dt.weekday < 5)
+        (start.dt.day_of_week < 5)
         & (start.dt.time >= rules.earliest)
         & (end.dt.time <= rules.latest)
         & (start.dt.date == end.dt.date)

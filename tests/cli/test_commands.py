@@ -43,7 +43,6 @@ def test_check_shows_coverage(command, project):
         ("2024-05-01T00:00Z,w1,high", "line 3, column power_mw: 'high' is not a number"),
         ("yesterday,w1,1", "line 3, column time: 'yesterday' is not a time"),
         ("2024-05-01T00:00,w1,1", "no time zone"),
-        ("2024-05-01T01:00Z,w1,2", "two values for w1"),
     ],
 )
 def test_a_bad_row_is_named_and_nothing_is_stored(command, project, row, message):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from helpers import DAY, ISSUE_TIME, contents, simulate, table_of, utc
+from helpers import DAY, ISSUE_TIME, TWO_HORIZONS, contents, simulate, table_of, utc
 from restable_forecast.contracts import FORECASTS, RESERVE, SCORES
 from restable_forecast.errors import InputError
 from restable_forecast.levels import QUANTILE_COLUMNS
@@ -14,14 +14,15 @@ from restable_forecast.pipeline.live import prepare_scoring, score_issued
 from restable_forecast.portfolio import node_capacities
 
 HOUR = pd.Timedelta("1h")
-LEARNING = ["qrf"]
+LEARNING = ["stack", "qrf"]
+OTHERS = ["gbt", "qlr", "knn_kde"]
 
 
 def spread(table):
     return (table["q0.9"] - table["q0.1"]).mean()
 
 
-@pytest.mark.parametrize("model", [*LEARNING, "persistence", "climatology"])
+@pytest.mark.parametrize("model", [*LEARNING, *OTHERS, "persistence", "climatology"])
 def test_nothing_unknown_at_the_issue_time_changes_a_forecast(project, model):
     changed = project.copy("changed")
     changed.production.loc[changed.production.time + HOUR > ISSUE_TIME, "power_mw"] = 1.0
@@ -39,7 +40,7 @@ def test_the_last_known_inputs_do_change_it(project):
     assert not table_of(changed.save().forecast()).equals(table_of(project.forecast()))
 
 
-@pytest.mark.parametrize("model", LEARNING)
+@pytest.mark.parametrize("model", [*LEARNING, *OTHERS])
 def test_results_keep_their_contracts(tmp_path, model):
     project = simulate(tmp_path, resolution="10min", groups={"all": ["w1", "w2", "s1"]})
     results = project.backtest(DAY, date(2024, 4, 5), [model])
@@ -70,14 +71,11 @@ def test_climatology_is_the_training_quantile(project):
     np.testing.assert_allclose(forecast[["q0.5", "mean"]], [[known.median(), known.mean()]] * 23, atol=1e-5)
 
 
-def test_a_week_ahead_is_less_certain_than_a_day_ahead(tmp_path):
-    horizons = {
-        "day_ahead": {"issue_time": "08:30", "first_day": 1, "last_day": 1},
-        "week_ahead": {"issue_time": "09:00", "weekday": "wednesday", "first_day": 5, "last_day": 9},
-    }
-    project = simulate(tmp_path, first="2024-01-01", hours=240, every=3, runs="24h", horizons=horizons)
-    week = table_of(project.forecast(date(2024, 3, 27), horizon="week_ahead"), node="tso/t")
-    day = table_of(project.backtest(date(2024, 3, 31), date(2024, 4, 4)), node="tso/t", model="qrf")
+@pytest.mark.parametrize("model", LEARNING)
+def test_a_week_ahead_is_less_certain_than_a_day_ahead(tmp_path, model):
+    project = simulate(tmp_path, first="2024-01-01", hours=240, every=3, runs="24h", horizons=TWO_HORIZONS)
+    week = table_of(project.forecast(date(2024, 3, 27), model, horizon="week_ahead"), node="tso/t")
+    day = table_of(project.backtest(date(2024, 3, 31), date(2024, 4, 4), [model]), node="tso/t", model=model)
     assert list(week.time) == list(day.time)
     assert spread(week) > 1.3 * spread(day)
 
@@ -120,7 +118,7 @@ def test_a_node_is_forecast_with_more_spread_when_a_plant_has_no_weather(project
     whole = project.copy("whole").save().forecast(model=model)
     project.weather = project.weather.query("plant != 'w1' or run < '2024-03-27T00:00Z'")
     issue = project.save().forecast(model=model)
-    assert "No usable weather from nwp for w1" in issue.record["warnings"][0]
+    assert "No usable weather from nwp for w1" in issue.record["warnings"][-1]
     assert spread(table_of(issue, node="tso/t")) > spread(table_of(whole, node="tso/t"))
     assert spread(table_of(issue, node="plant/w1")) > spread(table_of(whole, node="plant/w1"))
 
@@ -133,7 +131,11 @@ def test_fourteen_days_are_enough_and_thirteen_are_refused(project, model):
         short.save().forecast(model=model)
     assert not short.store.exists()
     project.production = project.production.query("'2024-03-15T00:00Z' <= time < '2024-03-29T00:00Z'")
-    assert project.save().forecast(model=model).record["warnings"] == []
+    record = project.save().forecast(model=model).record
+    assert record["fallbacks"] == []
+    assert ["too short to check q0.001, q0.005, q0.01" in text for text in record["warnings"]] == [True] * (
+        model == "stack"
+    )
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,11 @@ from ..boosting import QUIET
 from .folds import FOLDS
 from .linear import fit_quantile
 
-TREES = 160
+TREES = 130
 BOOSTING = {
     "objective": "huber",
     "alpha": 0.1,
-    "learning_rate": 0.13,
+    "learning_rate": 0.15,
     "num_leaves": 20,
     "min_data_in_leaf": 30,
     "feature_fraction": 0.3,
@@ -93,5 +93,7 @@ class Expected:
 
     def _basis(self, table: np.ndarray) -> np.ndarray:
         points, centres = table * self.scale - self.middle, self.centres - self.middle
-        squared = (points**2).sum(axis=1)[:, None] + (centres**2).sum(axis=1) - 2 * points @ centres.T
-        return np.exp(-GAMMA * squared)
+        basis = points @ (2 * GAMMA * centres.T)  # in place from here on: it is large
+        basis -= GAMMA * (points**2).sum(axis=1)[:, None]
+        basis -= GAMMA * (centres**2).sum(axis=1)
+        return np.exp(basis, out=basis)

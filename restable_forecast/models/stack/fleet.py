@@ -29,7 +29,7 @@ class Fleet:
 
     def transform(self, future: Examples) -> Examples:
         with ThreadPoolExecutor(cores()) as pool:
-            parts = [model.transform(_only(future, name), pool) for name, model in self.technologies.items()]
+            parts = [self.technologies[name].transform(_only(future, name), pool) for name in _technologies(future)]
         return replace(future, predictors={plant: table for part in parts for plant, table in part.items()})
 
 
@@ -96,12 +96,17 @@ class _Technology:
             )
         )
 
+        per_hour = 3600 // first.config.resolution.seconds
+
         def out_of_fold(name: str) -> pd.DataFrame:
             table = self._spread_table(plants, inputs, expected, name)
             quantiles = np.zeros((len(table), len(KNOTS)))
             for number, spread in enumerate(self.spreads):
-                rows = _lit(plants[name]) & (lessons[name].fold % 2 == number)
-                quantiles[rows] = spread.predict(table[rows])
+                rows = np.flatnonzero(_lit(plants[name]) & (lessons[name].fold % 2 == number))
+                # The spread hardly changes within an hour, so one step stands for the others.
+                _, starts, hour, counts = np.unique(rows // per_hour, True, True, True)
+                middles = table[rows[starts + counts // 2]]
+                quantiles[rows] = np.maximum(table[rows, :1] + (spread.predict(middles) - middles[:, :1])[hour], 0)
             return self._per_unit(plants[name], table[:, 0], quantiles)
 
         return dict(zip(plants, pool.map(out_of_fold, plants), strict=True))

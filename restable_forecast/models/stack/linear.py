@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 RIDGE = 3.0  # errors last for hours, so the rows are worth much less than their number
-SMOOTHING = 0.06  # of the mean absolute target
+SMOOTHING = 0.02  # of the mean absolute target
 
 
 def fit_quantile(

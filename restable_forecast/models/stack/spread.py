@@ -7,7 +7,7 @@ from quantile_forest import ExtraTreesQuantileRegressor
 from ..boosting import QUIET
 
 KNOTS = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99])
-MOST_ROWS = 150_000
+MOST_ROWS = 70_000
 TREES = 60
 BOOSTING = {
     "objective": "quantile",
@@ -16,7 +16,8 @@ BOOSTING = {
     "min_data_in_leaf": 150,
     "feature_fraction": 0.5,
 }
-FOREST = {"n_estimators": 50, "min_samples_leaf": 8, "max_features": 0.4}
+# The library pads every leaf to the largest, and a plant without coordinates has one with all its nights.
+FOREST = {"n_estimators": 50, "min_samples_leaf": 8, "max_features": 0.4, "max_samples_leaf": 40}
 FOREST_SHARE = 0.5
 FOREST_FOR = ("pv",)
 JITTER = 1e-6
@@ -35,7 +36,7 @@ class Spread:
         self.forest = None
         if technology in FOREST_FOR:
             noisy = target + np.random.default_rng(seed).uniform(0, JITTER, len(target))
-            self.forest = ExtraTreesQuantileRegressor(**FOREST, max_samples_leaf=None, random_state=seed).fit(
+            self.forest = ExtraTreesQuantileRegressor(**FOREST, random_state=seed).fit(
                 table, noisy, sample_weight=weight
             )
 

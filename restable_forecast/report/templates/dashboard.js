@@ -26,10 +26,10 @@ function drawCards() {
   const kpi = (id, share, detail) => card(id, percent(share, 2), detail, share == null ? "unsure" : share < 1 ? "bad" : "");
   const sign = kpis.activation_quality_by_sign, way = kpis.provision_by_direction, test = kpis.prequalification;
   kpi("overall", kpis.overall, `${kpis.seconds.judged} s judged, ${kpis.seconds.left_out} s left out.`);
-  kpi("quality", kpis.activation_quality, `Positive ${percent(sign.positive)}, negative ${percent(sign.negative)}, zero ${percent(sign.zero)}.`);
-  kpi("provision", kpis.provision_availability, `Up ${percent(way.up)}, down ${percent(way.down)}, in ${kpis.seconds.constant} s of constant phases.`);
+  kpi("quality", kpis.activation_quality, `Positive ${percent(sign.positive, 2)}, negative ${percent(sign.negative, 2)}, zero ${percent(sign.zero, 2)}.`);
+  kpi("provision", kpis.provision_availability, `Up ${percent(way.up, 2)}, down ${percent(way.down, 2)}, in ${kpis.seconds.constant} s of constant phases.`);
   const details = [...test.reasons.slice(0, 3)];
-  if (test.power_mw) details.push(`Prequalified power: ${fixed(test.power_mw, 2)} MW, with ${percent(test.permitted)} of the values permitted.`);
+  if (test.power_mw) details.push(`Prequalified power: ${fixed(test.power_mw, 2)} MW, with ${percent(test.permitted, 2)} of the values permitted.`);
   if (kpis.fcr_2018) details.push(`FCR activation quality: ${percent(kpis.fcr_2018.activation_quality, 2)}.`);
   card("prequalification", test.passed == null ? "No prequalification test" : `Prequalification ${test.passed ? "passed" : "failed"}`,
     details.join(" "), test.passed === false ? "bad" : "");
@@ -47,7 +47,8 @@ function drawAnalysis() {
   table("largest", ["Set point", "Over (MW)", "Under (MW)"], ["positive", "negative", "zero"].map((name) =>
     [name, fixed(found[name]?.largest_over_mw, 3), fixed(found[name]?.largest_under_mw, 3)]));
   const classes = [`under ${edges[0]}`, ...edges.slice(1).map((edge, i) => `${edges[i]} to ${edge}`), `from ${edges.at(-1)}`];
-  plot("distribution", ["positive", "negative"].map((name, index) => bars(name, classes, scaled(found[name]?.distribution ?? [], 100), index)),
+  if (!found.positive && !found.negative) element("distribution").replaceWith("No set point other than zero held long enough.");
+  else plot("distribution", ["positive", "negative"].map((name, index) => bars(name, classes, scaled(found[name]?.distribution ?? [], 100), index)),
     "Over-fulfilment (% of set point)", "Seconds (%)", { showlegend: true });
   const energy = [["Lost", fixed(kpis.energy.lost_mwh, 3)], ["Least needed", fixed(kpis.energy.least_needed_mwh, 3)],
     ...Object.entries(kpis.afrr_settlement ?? {}).map(([name, mwh]) => [name.replace("_mwh", "").replace("_", " "), fixed(mwh, 3)])];

@@ -1,0 +1,140 @@
+"""Against real, local Prefect and Dask servers."""
+
+import asyncio
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from datetime import UTC, datetime, timedelta
+from importlib import import_module
+from zoneinfo import ZoneInfo
+
+import httpx
+import pandas as pd
+import pytest
+import yaml
+from pandas.testing import assert_frame_equal
+
+from helpers import DAY, ROOT, TWO_HORIZONS, free_port, restable, simulate, table_of, with_market
+from restable_forecast import calendar
+
+
+def wait_for(found, seconds):
+    deadline = time.monotonic() + seconds
+    while not (result := found()):
+        assert time.monotonic() < deadline
+        time.sleep(0.5)
+    return result
+
+
+def served(project):
+    from restable_forecast.flows.schedules import deployments
+
+    return {each.name.removeprefix("small-"): each for each in deployments(project.config, project.store)}
+
+
+@pytest.mark.parametrize("first", ["2024-03-27", "2024-10-23"])
+@pytest.mark.parametrize("clock", ["08:30", "02:30"])
+def test_schedules_follow_both_clock_changes(project, first, clock):
+    from prefect.server.schemas.schedules import CronSchedule
+
+    project.settings["horizons"] = TWO_HORIZONS | {"day_ahead": TWO_HORIZONS["day_ahead"] | {"issue_time": clock}}
+    config, start = project.save().config, datetime.fromisoformat(first).replace(tzinfo=ZoneInfo("Europe/Paris"))
+    for name, count, apart in (("day_ahead", 8, 1), ("week_ahead", 2, 7)):
+        cron = served(project)[name].schedules[0].schedule
+        runs = asyncio.run(CronSchedule(cron=cron.cron, timezone=cron.timezone).get_dates(count, start))
+        days = [start.date() + timedelta(apart * number) for number in range(count)]
+        assert [calendar.local_day(pd.Timestamp(run), "Europe/Paris") for run in runs] == days
+        for run, day in zip(runs, days, strict=True):
+            off = abs(pd.Timestamp(run) - calendar.issue_time(config, config.horizon(name), day))
+            assert off <= timedelta(hours=clock == "02:30" and day.weekday() == 6)
+
+
+def test_the_work_pool_file_deploys_what_serve_does(project):
+    project.settings["horizons"] = TWO_HORIZONS
+    with_market(project)
+    deployments = served(project)
+    listed = yaml.safe_load((ROOT / "flows/prefect.yaml").read_text())["deployments"]
+    assert [each["name"] for each in listed] == list(deployments)
+    for each in listed:
+        ours = deployments[each["name"]]
+        module, _, name = each["entrypoint"].rpartition(".")
+        assert getattr(import_module(module), name).name == ours.flow_name
+        assert [one["cron"] for one in each.get("schedules", [])] == [one.schedule.cron for one in ours.schedules or []]
+        assert set(each["parameters"]) == set(ours.parameters) - {"store", "dask"}
+
+
+def test_serve_issues_a_forecast_for_its_scheduled_time(tmp_path):
+    now = datetime.now(UTC).replace(tzinfo=None)
+    project = simulate(
+        tmp_path, f"{now - timedelta(20):%F}", f"{now + timedelta(2):%F}", timezone="UTC", model="climatology"
+    )
+    due = (datetime.now(UTC) + timedelta(seconds=125)).replace(second=0, microsecond=0)
+    project.settings["horizons"] = {"day_ahead": {"issue_time": f"{due:%H:%M}", "first_day": 1, "last_day": 1}}
+    port = free_port()
+    command = [sys.executable, "-m", "restable_forecast", "serve", project.save().path, "--port", str(port)]
+    with (tmp_path / "log").open("w") as log, subprocess.Popen(command, stdout=log, stderr=log) as server:
+        try:
+            (record,) = wait_for(lambda: list(project.store.glob("outbox/*/*record.json")) or server.poll(), 300)
+            api = f"http://127.0.0.1:{port}/api"
+            artifacts = wait_for(lambda: httpx.post(f"{api}/artifacts/filter", json={}, trust_env=False).json(), 30)
+        finally:
+            server.send_signal(signal.SIGTERM)
+    issued = json.loads(record.read_text())
+    assert (issued["issued_at"], issued["late"]) == (due.isoformat(), False)
+    assert "tso/t" in artifacts[0]["data"]
+    assert f"http://127.0.0.1:{port}" in (tmp_path / "log").read_text()
+    with pytest.raises(httpx.ConnectError):
+        httpx.get(f"{api}/health", trust_env=False)
+
+
+def test_two_dask_workers_give_the_same_forecasts(project, prefect_server):
+    from distributed import LocalCluster
+
+    last = DAY + timedelta(1)
+    alone = project.copy("alone").save().backtest(DAY, last, ["stack"], refit="1d")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, env={"PREFECT_API_URL": prefect_server}, **options) as cluster:
+        for name, days in {
+            "forecast": ["--date", DAY],
+            "backtest": ["--from", DAY, "--to", last, "--refit", "1d"],
+        }.items():
+            places = ["--out", project.folder / name, "--dask", cluster.scheduler_address]
+            done = restable(name, project.path, *days, *places, env=os.environ | {"PREFECT_API_URL": prefect_server})
+            assert done.returncode == 0, done.stderr
+        assert cluster.scheduler.n_tasks >= 9
+    expected = table_of(alone)
+    assert_frame_equal(pd.read_parquet(project.folder / "backtest/forecasts.parquet"), expected)
+    issued = pd.read_parquet(project.folder / "forecast/forecasts.parquet")
+    assert_frame_equal(issued, expected[: len(issued)])
+
+
+def test_the_other_flows_run_from_their_parameters(tmp_path, prefect_server):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from restable_forecast import flows
+    from restable_forecast.demo.field_test import simulate_field_test
+
+    test = {"node": "tso/t", "band_mw": 1}
+    project = simulate(tmp_path, hours=240, every=3, runs="24h", horizons=TWO_HORIZONS, model="qlr", field_test=test)
+    with_market(project)
+    simulate_field_test(pd.Timestamp("2024-04-01T09:00Z"), 30, 2).to_csv(tmp_path / "test.csv", index=False)
+    path, wednesday = str(project.path), "2024-03-27"
+    with temporary_settings({PREFECT_API_URL: prefect_server}):
+        flows.ingest(path)
+        flows.refit(path, wednesday, "week_ahead")
+        assert flows.score(path, unattended=True) is None
+        week = flows.forecast(path, wednesday, "week_ahead")
+        assert (project.store / f"results/small/windows_{wednesday}/windows.ics").exists()
+        assert len(flows.schedule(path, "plant/w1", 1, wednesday).windows) == 10
+        assert list(week.folder.parent.iterdir()) == [week.folder]
+        assert len(flows.offer(path, wednesday).blocks) == 6
+        assert flows.status(path).alerts
+        assert flows.verify(str(tmp_path / "test.csv"), "fcr", str(tmp_path / "verified"))["prequalification"]["passed"]
+        results = flows.campaign(path, wednesday, wednesday, ["qlr"], out=str(tmp_path / "campaign"))
+    assert [each.folder.name for each in results] == ["day_ahead", "week_ahead"]
+    artifacts = httpx.post(f"{prefect_server}/artifacts/filter", json={}, trust_env=False).json()
+    kinds = ("ingest", "refit", "week-ahead", "windows", "offer", "status", "backtest", "campaign", "score")
+    assert {f"restable-small-{kind}" for kind in kinds} <= {artifact["key"] for artifact in artifacts}

@@ -1,0 +1,51 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from icalendar import Calendar
+
+from helpers import TWO_HORIZONS, config_of, simulate, utc
+from restable_forecast.levels import LEVELS, QUANTILE_COLUMNS, chance_below
+from restable_forecast.pipeline.field_tests import schedule_tests
+from restable_forecast.reserve.windows import best_windows
+
+
+def test_the_chance_below_a_value():
+    uniform = np.tile(10 * LEVELS, (5, 1))
+    np.testing.assert_allclose(chance_below(uniform, np.array([0, 0.001, 2.55, 9.9, 10])), [0, 0.001, 0.255, 0.99, 1])
+    calm = np.maximum(LEVELS - 0.3, 0)[None]
+    assert chance_below(calm, np.array([1e-9])) == pytest.approx(0.3)
+
+
+def test_windows_lie_in_working_hours_and_count_their_weakest_step():
+    times = pd.date_range(utc("2024-06-07"), periods=2 * 96, freq="15min")  # a Friday and a Saturday
+    most = pd.Series(20.0, times)
+    most["2024-06-07 00:00":"2024-06-07 05:45"] = most["2024-06-08":] = 1000
+    most["2024-06-07 09:00":"2024-06-07 10:00"] = [100, 100, 50, 100, 100]
+    forecast = pd.DataFrame(most.to_numpy()[:, None] * LEVELS, columns=QUANTILE_COLUMNS).assign(time=times)
+    windows = best_windows(config_of(resolution="15min"), forecast, most.to_numpy() / 100, 10)
+    assert list(windows.iloc[0]) == [1, utc("2024-06-07 09:00"), utc("2024-06-07 10:15"), 0.8, 0.5]
+    assert list(windows.chance[1:].unique()) == [0.5]
+    assert (windows.start.min(), windows.end.max() <= utc("2024-06-07 15:00")) == (utc("2024-06-07 06:00"), True)
+    assert windows.start.sort_values().diff().min() >= pd.Timedelta("75min")
+
+
+def test_the_day_ahead_run_says_whether_a_window_holds(tmp_path):
+    project = simulate(
+        tmp_path, hours=240, every=3, runs="24h", horizons=TWO_HORIZONS, outages={"files": "outages.csv"}
+    )
+    header = "plant,start,end,available_capacity_mw,known_at\n"
+    (tmp_path / "outages.csv").write_text(f"{header}w1,2024-04-01T00:00Z,2024-04-09T00:00Z,0,2024-03-28T00:00Z")
+    week = project.forecast(date(2024, 3, 27), "qlr", "week_ahead")
+    best = schedule_tests(project.config, project.store, week, "plant/w1", 1, tmp_path / "out").windows.iloc[0]
+    event = Calendar.from_ical((tmp_path / "out/windows.ics").read_bytes()).walk("VEVENT")[0]
+    assert (event.decoded("dtstart"), event.decoded("dtend")) == (best.start, best.end)
+    schedule_tests(project.config, project.store, week, "plant/s1", 0.01, tmp_path / "out")
+    checked = [
+        w
+        for day in range(5)
+        for w in project.forecast(date(2024, 3, 31) + pd.Timedelta(days=day), "qlr").record["test_windows"]
+    ]
+    assert {(window["node"], window["holds"]) for window in checked} == {("plant/w1", False), ("plant/s1", True)}
+    assert len(checked) == 20
