@@ -22,6 +22,7 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 contracts: setup
 	$(BIN)/python -m restable_forecast.contract_pages data_contracts

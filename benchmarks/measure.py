@@ -4,11 +4,13 @@ import contextlib
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 import psutil
+import yaml
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 # Each case's portfolio file and scored issue days.
@@ -38,7 +40,7 @@ def measure(*command: object) -> Measured:
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-            time.sleep(0.1)
+            time.sleep(0.02 if time.perf_counter() - start < 5 else 0.2)
         seconds = time.perf_counter() - start
         if process.returncode:
             raise SystemExit(f"{command} ended with status {process.returncode}")
@@ -55,3 +57,18 @@ def backtest(config: Path, first: str, last: str, folder: Path, *options: str) -
     places = ["--store", folder / "store", "--out", folder / "out"]
     run = restable("backtest", config, "--from", first, "--to", last, "--refit", "monthly", *places, *options)
     return run, pd.read_csv(folder / "out/scores.csv").set_index(["model", "node", "metric"]).value.sort_index()
+
+
+def copy_of_case(case: str, folder: Path, change: Callable[[pd.DataFrame], pd.DataFrame], **settings: object) -> Path:
+    """The case with its production and weather tables changed. Returns the portfolio file."""
+    from restable_forecast.config import load_config
+    from restable_forecast.inputs.ingest import ingest
+
+    folder.mkdir(parents=True, exist_ok=True)
+    data = yaml.safe_load(CASES[case][0].read_text())
+    snapshot, (source,) = ingest(load_config(CASES[case][0]), folder / "original"), data["weather"]
+    change(snapshot.read("production")).to_parquet(folder / "production.parquet", index=False)
+    change(snapshot.read("weather", source["name"])).to_parquet(folder / "weather.parquet", index=False)
+    data |= {"production": {"files": "production.parquet"}, "weather": source | {"files": "weather.parquet"}}
+    (folder / "portfolio.yaml").write_text(yaml.safe_dump(data | settings))
+    return folder / "portfolio.yaml"

@@ -27,7 +27,7 @@ from restable_forecast.report import summaries
 from restable_forecast.store.issued import Issue, read_issues
 
 from .artifacts import leave
-from .tasks import run, run_periods, step, task_runner
+from .tasks import run, run_periods, task_runner
 
 REFIT_LEAD = HOUR
 SCORED_DAYS = 30
@@ -257,6 +257,6 @@ def verify(
     """Judge a delivery or a field test."""
     from restable_forecast.api import verify as verify_file
 
-    verdict = step(verify_file)(file, product, out=out, baseline=baseline, rules=rules, timezone=timezone)
+    verdict = run(verify_file, file, product, out=out, baseline=baseline, rules=rules, timezone=timezone)
     leave(file.name, "verify", summaries.of_kpis(verdict.kpis))
     return verdict.kpis

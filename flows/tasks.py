@@ -1,6 +1,5 @@
 """The pipeline's steps as Prefect tasks, and the DAG that trains nodes side by side."""
 
-import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -9,7 +8,6 @@ from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 from threadpoolctl import threadpool_limits
 
 from restable_forecast.errors import InputError
@@ -23,21 +21,24 @@ from restable_forecast.progress import progress
 MOST_NODE_TASKS = 16  # for each core. A task costs Prefect more than a small node costs us
 
 
-def step(function: Callable[..., Any], label: str = "") -> Task:
-    """A library function as a task. Prefect's default cache would hash every argument; results live in the store."""
+def _task(function: Callable[..., Any], label: str, *arguments: Any, **options: Any) -> Task:
+    """A library call as a task. It carries its arguments, which spares Prefect and Dask a walk through each of them.
+    Prefect's cache is off, since results live in the store."""
     name = function.__name__.replace("_", "-")
     run_name = f"{name} {label}".strip().replace("{", "{{").replace("}", "}}")
-    return task(name=name, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)(function)
+
+    def call() -> Any:
+        return function(*arguments, **options)
+
+    return task(name=name, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)(call)
 
 
-def run(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Run one task now. `quote` spares Prefect a walk through every argument."""
-    return step(function)(*map(quote, arguments))
+def run(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    return _task(function, "", *arguments, **options)()
 
 
 def _submit(runner: TaskRunner, function: Callable, label: str, *arguments: Any, after: Sequence = ()) -> PrefectFuture:
-    parameters = inspect.signature(function).bind(*map(quote, arguments)).arguments
-    return runner.submit(step(function, label), dict(parameters), wait_for=list(after))
+    return runner.submit(_task(function, label, *arguments), {}, wait_for=list(after))
 
 
 @contextmanager

@@ -15,9 +15,14 @@ groups:  # further nodes of your choice
   field_test: [wind-1]
 
 production:
-  # Columns: time, plant, power_mw. Training needs at least 14 days.
+  # Exports as you have them. Training needs at least 14 days.
   - files: production/*.csv
     delay: 0min  # from the end of an interval until its measurement reaches you
+    # Only what the files do not tell:
+    # timezone: Europe/Paris
+    # label: end                       # if 00:10 stands for 00:00 to 00:10
+    # unit: kW
+    # columns: {wind-1: "Its header"}
 
 weather:
   # Columns: run, time, plant, then any of u10, v10, u100, v100, t2m, tcc, ghi, or your own.
@@ -25,6 +30,8 @@ weather:
     format: table
     files: weather/*.csv
     delay: 4h30min  # from a run's start until you have it. Too short a delay flatters every backtest
+  # With no forecasts of your own, take this instead, and back-fill with `restable ingest --from DATE`:
+  # - {name: ecmwf, provider: open-meteo, model: ecmwf}
 
 horizons:  # first_day and last_day are delivery days, counted from the issue day
   day_ahead: {issue_time: "08:30", first_day: 1, last_day: 1}
@@ -36,3 +43,4 @@ training:
 reserve:
   risk: 0.01  # the chance of falling short that you accept
   product_length: 1h
+  method: firm  # or firm_n1, to hold even if the largest plant trips

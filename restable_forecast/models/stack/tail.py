@@ -58,9 +58,9 @@ class Tail:
 
 
 def _recent_stretch(median: np.ndarray, low: np.ndarray, target: np.ndarray, hour: np.ndarray) -> float:
-    """How much further output has lately fallen below the median. A quiet spell earns only half the credit."""
+    """How much further output has lately fallen below the median. A quiet spell earns no credit: it can end."""
     squared = (np.maximum(median - target, 0) / np.maximum(median - low, 0.01)) ** 2
     if not squared.any():
         return 1.0
     ratio = np.sqrt(np.average(squared, weights=0.5 ** ((hour[-1] - hour) / RECENT_HOURS)) / squared.mean())
-    return max(ratio, np.sqrt(ratio))
+    return max(ratio, 1.0)

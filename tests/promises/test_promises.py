@@ -1,0 +1,61 @@
+"""What a release promises. Add to `surface.txt` deliberately; never remove from it, and never rewrite a stored
+store."""
+
+import json
+import shutil
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import restable_forecast as rf
+import surface
+from helpers import DAY, utc, with_market
+from restable_forecast.config import load_config
+from restable_forecast.demo.field_test import simulate_field_test
+from restable_forecast.inputs.ingest import ingest
+from restable_forecast.models import MODELS
+from restable_forecast.store.catalog import FORMAT_VERSION
+
+HERE = Path(__file__).parent
+
+
+def results(project):
+    with_market(project)
+    tables = project.backtest(models=["stack"]).tables
+    yield from (f"column {name}.{column}" for name, table in tables.items() for column in table)
+    yield from (f"metric {name}" for name in tables["scores"].metric)
+    yield from (f"record {key}" for key in project.forecast(model="climatology").record)
+    test = simulate_field_test(utc("2024-01-01"), 30, 2).assign(setpoint_mw=0)
+    for options in ({"product": "afrr"}, {"product": "mfrr", "rules": "france"}):
+        verdict = rf.verify(test, **options)
+        yield from (f"column series.{column}" for column in verdict.series)
+        yield from (f"kpi {key}" for key in verdict.kpis)
+        yield from (f"baseline {name}" for name in verdict.kpis["baselines"])
+
+
+def test_the_public_surface_is_the_promised_one(project, tmp_path):
+    parts = surface.library(), surface.flows(), surface.commands(), surface.settings(), surface.columns(), results(project)
+    present = {line for part in parts for line in part} | {f"model {name}" for name in MODELS}
+    (tmp_path / "surface.txt").write_text("\n".join(sorted(present)) + "\n")
+    promised = set((HERE / "surface.txt").read_text().splitlines())
+    assert promised - present == set(), "users depend on these"
+    assert present - promised == set(), f"if these are meant to be public, take over {tmp_path / 'surface.txt'}"
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_released_store_opens_whole(tmp_path, version):
+    """Its simulated input files are gone, so all must come from the store."""
+    folder = shutil.copytree(HERE / f"format-{version}", tmp_path / "copy")
+    expected = json.loads((folder / "expected.json").read_text())
+    snapshot = ingest(load_config(folder / "portfolio.yaml"), folder / "kept")
+    for name, (rows, total) in expected["inputs"].items():
+        table = snapshot.read(*name.split())
+        assert (len(table), table.select_dtypes("number").sum().sum()) == (rows, pytest.approx(total))
+    portfolio = rf.load_portfolio(folder / "portfolio.yaml", store=folder / "kept")
+    scores = rf.score(portfolio, DAY, DAY).scores.set_index("metric").value
+    assert scores.pinball == pytest.approx(expected["pinball"])
+    assert rf.forecast(portfolio, DAY).record["revision"] == 2
+    windows = rf.forecast(portfolio, date(2024, 3, 31)).record["test_windows"]
+    assert [pd.Timestamp(window["start"]) for window in windows] == list(pd.to_datetime(expected["windows"]))

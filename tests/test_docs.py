@@ -1,0 +1,78 @@
+"""The manual's examples run, and its reference is complete."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+import yaml
+
+import surface
+from helpers import ROOT, SETTINGS, SHARED, TWO_HORIZONS, config_of, needs_shared, simulate, utc, with_market
+from restable_forecast.demo.field_test import simulate_field_test
+from restable_forecast.models import MODELS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language, pages=PAGES):
+    return [block for page in pages for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
+
+
+def commands():
+    lines = [line for block in blocks("sh") for line in block.replace("\\\n", "").splitlines()]
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("restable ")]
+
+
+@pytest.fixture
+def readers_folder(tmp_path, monkeypatch):
+    project = simulate(tmp_path, hours=240, every=3, runs="24h", horizons=TWO_HORIZONS, model="qlr")
+    with_market(project)
+    simulate_field_test(utc("2024-04-02 09:00"), 30, 2).to_csv(tmp_path / "test.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    yield
+    MODELS.pop("neighbours", None)
+
+
+def test_the_commands_run(readers_folder, command, prefect_server):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    # These run until stopped, or need a service: each has a test of its own.
+    elsewhere = {"serve", "demo", "--dask", "read"}
+    with temporary_settings({PREFECT_API_URL: prefect_server}):
+        for words in commands():
+            status, _, errors = command(*words, *["--help"] * bool(elsewhere.intersection(words)))
+            assert status == (words[0] == "status"), (words, errors)
+
+
+@needs_shared
+def test_the_reading_examples_run(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(shutil.copytree(SHARED / "exports", tmp_path / "exports"))
+    examples = [words for words in commands() if words[0] == "read"]
+    assert len(examples) >= 3
+    assert [command(*words)[0] for words in examples] == [0] * len(examples)
+
+
+def test_the_python_examples_run(readers_folder):
+    names = {}
+    for block in blocks("python"):
+        exec(block, names)
+    assert "neighbours" in set(names["results"].scores.model)
+
+
+@pytest.mark.parametrize("block", blocks("yaml"), ids=lambda block: block.split(":")[0])
+def test_the_yaml_examples_are_valid(block):
+    settings = yaml.safe_load(block)
+    assert config_of(**settings).model_fields_set >= set(settings) | set(SETTINGS)
+
+
+def test_the_reference_names_every_command_flag_and_key():
+    text = {name: (ROOT / f"docs/{name}.md").read_text() for name in ("commands", "configuration")}
+    assert {word for line in surface.commands() if (word := line.split()[-1]) not in text["commands"]} == set()
+    keys = {line.rpartition(".")[2].removeprefix("key ") for line in surface.settings() if "=" not in line}
+    assert {key for key in keys if not re.search(rf"[`.]{key}`", text["configuration"])} == set()
+
+
+def test_links_lead_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())]
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
