@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..config import Config, Layout, WeatherSource
@@ -132,7 +133,7 @@ def _stage(
     settings: str,
     layout: Layout,
 ) -> Entry:
-    from .tables.read import read_table  # imports pandera, which a run with nothing new can do without
+    from .tables.read import read_table  # a run with nothing new can do without the readers
 
     part = digest(file_digest(file.path), settings)
     if old and old.part == part and is_stored(stored.store, old):
@@ -155,6 +156,7 @@ def _stage(
 
 def _warn_of_scale(config: Config, path: Path, table: pd.DataFrame) -> None:
     """Kilowatts taken for megawatts must not wait for someone to run `check`."""
+    table = table.iloc[np.random.default_rng(0).integers(len(table), size=100_000)]
     medians = table.power_mw.where(table.power_mw > 0).groupby(table.plant, observed=True).median()
     if too_large := [plant.id for plant in config.plants if medians.get(plant.id, 0) > 2 * plant.capacity_mw]:
         log.warning(

@@ -60,9 +60,16 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def write_parquet(path: Path, table: pd.DataFrame) -> None:
+    texts = [name for name, kind in table.dtypes.items() if kind.kind == "O"]
     with atomic(path) as temporary:
         # Small row groups let a daily forecast skip the years that it does not need.
-        table.to_parquet(temporary, index=False, row_group_size=100_000)
+        table.to_parquet(
+            temporary,
+            index=False,
+            row_group_size=100_000,
+            use_dictionary=texts,
+            write_statistics=[name for name, kind in table.dtypes.items() if kind.kind != "f"],
+        )
 
 
 def csv_text(table: pd.DataFrame) -> str:

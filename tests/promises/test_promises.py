@@ -36,7 +36,14 @@ def results(project):
 
 
 def test_the_public_surface_is_the_promised_one(project, tmp_path):
-    parts = surface.library(), surface.flows(), surface.commands(), surface.settings(), surface.columns(), results(project)
+    parts = (
+        surface.library(),
+        surface.flows(),
+        surface.commands(),
+        surface.settings(),
+        surface.columns(),
+        results(project),
+    )
     present = {line for part in parts for line in part} | {f"model {name}" for name in MODELS}
     (tmp_path / "surface.txt").write_text("\n".join(sorted(present)) + "\n")
     promised = set((HERE / "surface.txt").read_text().splitlines())

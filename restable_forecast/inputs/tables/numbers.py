@@ -50,7 +50,9 @@ def _parse(sheet: Sheet, column: int) -> np.ndarray:
     if sheet.layout.decimal == "." or (not sheet.layout.decimal and sheet.separator == ","):
         try:  # the contract's own layout, quickly
             array = pa.array(cells)
-            return np.array(pc.cast(pc.if_else(pc.equal(array, ""), None, array), pa.float64()))
+            if pc.any(empty := pc.equal(array, "")).as_py():
+                array = pc.if_else(empty, None, array)
+            return np.array(pc.cast(array, pa.float64()))
         except pa.ArrowInvalid:
             pass
     codes, distinct = pd.factorize(cells)

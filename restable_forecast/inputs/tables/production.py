@@ -53,7 +53,7 @@ def read_production(
     for owner, columns in layouts.items():
         quantities = {name: _quantity(sheet, owner or name, column, name) for name, column in columns.items()}
         values = {name: numbers(sheet, column) for name, column in columns.items()}
-        refuse_skipped(sheet, times, np.nan_to_num(values["power_mw"]) != 0)
+        refuse_skipped(sheet, times, np.abs(values["power_mw"]) > 0)
         parts = [(owner, np.flatnonzero(times.known))] if plants is None else rows_by_plant(plants, times.known)
         for plant, rows in parts:
             size = capacities[plant] if capacities else capacity
@@ -194,7 +194,9 @@ def _joined(path: Path, tables: dict[str, tuple[np.ndarray, Columns]], ids: list
         raise InputError(f"{path}: holds no values. Export it again, check `min_coverage`, or leave it out of `files`.")
     at = np.concatenate([at for at, _ in tables.values()])
     order = np.argsort(at, kind="stable")
-    codes = np.repeat([ids.index(plant) for plant in tables], [len(at) for at, _ in tables.values()])
+    codes = np.repeat(
+        np.array([ids.index(plant) for plant in tables], dtype=np.int32), [len(at) for at, _ in tables.values()]
+    )
     table = {"time": as_instants(at[order]), "plant": pd.Categorical.from_codes(codes[order], ids)}
     for name in dict.fromkeys(name for _, columns in tables.values() for name in columns):
         table[name] = np.concatenate([columns.get(name, np.full(len(at), np.nan)) for at, columns in tables.values()])[

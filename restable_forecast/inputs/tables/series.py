@@ -43,7 +43,8 @@ def plants_of(sheet: Sheet, column: int | None, ids: Sequence[str] | None) -> pd
             raise InputError(f"{sheet.path}: `plant` is '{name}', an unknown plant. {suggest(name, ids)}")
         return pd.Categorical.from_codes(np.full(len(sheet.cells), list(ids or [name]).index(name)), ids or [name])
     codes, names = pd.factorize(sheet.text(column))
-    sheet.refuse(column, (names == "")[codes], "is no plant's name. Fill it in")
+    if "" in names:
+        sheet.refuse(column, (names == "")[codes], "is no plant's name. Fill it in")
     if ids is None:
         ids = list(layout.plant_names) or list(names)
     for name in set(layout.plant_names).difference(ids):
@@ -59,14 +60,15 @@ def plants_of(sheet: Sheet, column: int | None, ids: Sequence[str] | None) -> pd
             cure = f"{suggest(names[unknown][0], called)} Or add it under `plants`, or map it in `plant_names`"
             sheet.refuse(column, unknown[codes], f"is an unknown plant. {cure}")
         sheet.note(f"rows of {listed(names[unknown])} are not in `plant_names`, and left out")
-    return pd.Categorical.from_codes(numbers[codes], ids)
+    return pd.Categorical.from_codes(numbers.astype(np.int32)[codes], ids, validate=False)
 
 
 def rows_by_plant(plants: pd.Categorical, usable: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
     order = np.argsort(plants.codes, kind="stable")
-    edges = np.searchsorted(plants.codes[order], np.arange(len(plants.categories) + 1))
+    order = order if usable.all() else order[usable[order]]
+    edges = np.searchsorted(plants.codes[order], np.arange(len(plants.categories) + 1, dtype=plants.codes.dtype))
     for plant, start, end in zip(plants.categories, edges[:-1], edges[1:], strict=True):
-        if len(rows := order[start:end][usable[order[start:end]]]):
+        if len(rows := order[start:end]):
             yield plant, rows
 
 
@@ -74,10 +76,10 @@ def in_order(
     sheet: Sheet, subject: str, rows: np.ndarray, at: np.ndarray, columns: Columns, *, strays: bool = False
 ) -> tuple[np.ndarray, Columns]:
     """The given rows, one for each instant. With `strays`, a few that disagree are marked in a `conflict` column."""
-    rows = rows[np.argsort(at[rows], kind="stable")]
+    if (np.diff(own := at[rows]) > 0).all():
+        return own, {name: values[rows] for name, values in columns.items()}
+    rows = rows[np.argsort(own, kind="stable")]
     at, columns = at[rows], {name: values[rows] for name, values in columns.items()}
-    if (np.diff(at) > 0).all():
-        return at, columns
     groups = pd.DataFrame(columns).groupby(at)
     merged, differs = groups.first(), (groups.max() > groups.min()).any(axis=1)
     columns = {name: merged[name].to_numpy() for name in columns}

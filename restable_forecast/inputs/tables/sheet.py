@@ -23,6 +23,7 @@ from .units import UNITS, split_unit
 from .unpack import Rows, check_columns, unpack
 
 SAMPLE_ROWS, SAMPLE_BYTES = 200, 4_000_000
+_PADDING = ' \t\xa0"'
 _FOOTER = r"(?i)^(grand )?(total|sum|gesamt|somme|average|mean|mittel|moyenne|min|max|end|note|source|quelle|export)"
 
 
@@ -148,6 +149,8 @@ def _from_text(path: Path, layout: Layout, data: bytes, known: set[str]) -> Shee
     for _ in range(skipped):
         start = data.find(b"\n", start) + 1 or len(data)
     cells = _parse(path, memoryview(data)[start:], separator or ",", len(headers), skipped + 1)
+    if any(data.find(padding.encode()[-1:], start) >= 0 for padding in _PADDING):
+        cells = cells.apply(lambda column: column.str.strip(_PADDING))
     return Sheet(path, layout, headers, cells, separator)
 
 
@@ -193,9 +196,6 @@ def _parse(path: Path, body: memoryview, separator: str, width: int, first_line:
                 ) from None
         columns = itertools.islice(itertools.zip_longest([""] * width, *rows.values(), fillvalue=""), width)
         cells = pd.DataFrame({n: pd.Series(column[1:], list(rows), "str") for n, column in enumerate(columns)})
-    for column in cells:
-        if cells[column].str.contains(r'^[\s\xa0"]|[\s\xa0]$').any():
-            cells[column] = cells[column].str.strip(' \t\xa0"')
     return cells
 
 
@@ -228,10 +228,11 @@ def _drop_non_data(sheet: Sheet) -> None:
     filled = np.zeros(len(cells), dtype=np.int32)
     for _, column in cells.items():
         filled += (column != "" if column.dtype == "str" else column.notna()).to_numpy()
-    first = sheet.text(0)
-    comment = first.str.startswith(("# ", "//")) | (first.str.startswith("#") & (filled == 1))
-    repeated = np.all([sheet.text(n) == header.text for n, header in enumerate(sheet.headers[:2])], axis=0)
-    dropped = (filled == 0) | comment.to_numpy(bool) | repeated
+    first, dropped = sheet.text(0), filled == 0
+    if (marked := first.str.startswith(("#", "//")).to_numpy(bool)).any():
+        dropped[marked] |= (filled[marked] == 1) | first[marked].str.startswith(("# ", "//")).to_numpy(bool)
+    if (marked := (first == sheet.headers[0].text).to_numpy(bool)).any():
+        dropped |= marked & (sheet.text(1) == sheet.headers[1].text).to_numpy(bool)
     for row in np.flatnonzero(~dropped)[:-10:-1]:
         texts = [text for value in cells.iloc[row, :50] if (text := str(value)) not in ("", "nan")] or [""]
         if any(map(looks_like_time, texts)) or (filled[row] > 1 and not re.match(_FOOTER, texts[0])):

@@ -43,7 +43,7 @@ class Times:
 
 
 def as_instants(microseconds: np.ndarray) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(microseconds.astype("datetime64[us]")).tz_localize("UTC")
+    return pd.DatetimeIndex(microseconds.astype(np.int64, copy=False), dtype="datetime64[us, UTC]", copy=False)
 
 
 def time_columns(sheet: Sheet, others: tuple[int | None, ...] = ()) -> list[int]:
@@ -82,26 +82,29 @@ def read_times(
 ) -> Times:
     """`series` numbers the plants of a long table: in each, the hour that a clock change repeats comes twice."""
     column, header = columns[0], sheet.headers[columns[-1]]
-    wall, offset, ranged = _wall_clock(sheet, columns)
-    sheet.refuse(column, np.isnat(wall), "is not a time. Write it like 2024-01-31T13:00Z")
-    sheet.refuse(
-        column, (wall < np.datetime64("1971")) | (wall > np.datetime64("2200")), "is not within the years 1971 to 2199"
-    )
+    codes, wall, offset, ranged = _wall_clock(sheet, columns)
+    outside = (wall < np.datetime64("1971")) | (wall > np.datetime64("2200"))
+    for wrong, problem in (
+        (np.isnat(wall), "a time. Write it like 2024-01-31T13:00Z"),
+        (outside, "within the years 1971 to 2199"),
+    ):
+        if wrong.any():
+            sheet.refuse(column, wrong[codes], f"is not {problem}")
     told = "start" if ranged or _START.search(header.name) else "end" if _END.search(header.name) else None
     label = "start" if ranged or not intervals else sheet.layout.label or told or "start"
     if intervals:
         sheet.note(
             f"times label the {label} of each interval" + " (the default)" * (not told and not sheet.layout.label)
         )
-    local = np.isnan(offset)
-    at = wall.view(np.int64) - (np.nan_to_num(offset) * 60e6).astype(np.int64)
-    if local.any():
+    at = (wall.view(np.int64) - (np.nan_to_num(offset) * 60e6).astype(np.int64))[codes]
+    if np.isnan(offset).any():
+        local = np.isnan(offset)[codes]
         zone = sheet.layout.timezone or _zone_in(header.text) or zone
         if not zone:
             sheet.refuse(column, local, "has no time zone. Set `timezone` (--timezone), like Europe/Berlin or UTC")
         sheet.note(f"times without an offset are in {zone}")
         groups = np.zeros(len(at), dtype=int) if series is None else series
-        at[local] = _to_utc(sheet, wall[local], groups[local], str(zone), label)
+        at[local] = _to_utc(sheet, wall[codes[local]], groups[local], str(zone), label)
     return Times(at, at != _NAT, label, columns)
 
 
@@ -114,11 +117,13 @@ def refuse_skipped(sheet: Sheet, times: Times, has_values: np.ndarray) -> None:
     sheet.refuse(times.columns[0], ~times.known & has_values, problem)
 
 
-def _wall_clock(sheet: Sheet, columns: list[int]) -> tuple[np.ndarray, np.ndarray, bool]:
+def _wall_clock(sheet: Sheet, columns: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+    """Each row's position among the distinct times; their clocks and offsets; and whether they are ranges."""
     cells = sheet.cells[columns[0]]
     if cells.dtype.kind == "M" and len(columns) == 1:
-        offset = np.full(len(cells), np.nan if cells.dt.tz is None else 0.0)
-        return (cells if cells.dt.tz is None else cells.dt.tz_convert(None)).to_numpy("datetime64[us]"), offset, False
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        wall = (distinct if distinct.tz is None else distinct.tz_convert(None)).to_numpy("datetime64[us]")
+        return codes, wall, np.full(len(wall), np.nan if distinct.tz is None else 0.0), False
     texts = sheet.text(columns[0])
     if len(columns) > 1:
         texts = (
@@ -135,7 +140,7 @@ def _wall_clock(sheet: Sheet, columns: list[int]) -> tuple[np.ndarray, np.ndarra
         raise
     if order:
         sheet.note(f"dates have the {'month' if order == 'mdy' else 'day'} first")
-    return wall[codes], offset[codes], is_range(texts)
+    return codes, wall, offset, is_range(texts)
 
 
 def _zone_in(header: str) -> str | None:
