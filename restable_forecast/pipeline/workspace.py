@@ -94,9 +94,7 @@ class Workspace:
 
     def derived_history(self, model: str, choice: WeatherChoice) -> Examples:
         """The history as the model's nodes see it, after its shared stage."""
-        if not MODELS[model].shared:
-            return self.history(choice)
-        return replace(self.history(choice), predictors=self._shared(model, choice, "predictors"))
+        return self._shared(model, choice, "derived history") if MODELS[model].shared else self.history(choice)
 
     def derived_future(self, model: str, choice: WeatherChoice) -> Examples:
         def build() -> Examples:
@@ -108,11 +106,14 @@ class Workspace:
         return self._shared(model, choice, "stage").transform(future) if MODELS[model].shared else future
 
     def _shared(self, model: str, choice: WeatherChoice, part: str) -> Any:
-        """The parts are kept apart, since a daily forecast needs only the stage, which does not grow with history."""
+        """The parts are kept apart, since a daily forecast needs only the stage, which does not grow with history.
+
+        The history is kept whole: measurements that arrive later must not change it under a node's first fit.
+        """
 
         def train() -> dict[str, Any]:
             stage = cast(Callable[[], Shared], MODELS[model].shared)()
-            parts = {"predictors": stage.fit(self.history(choice)).predictors, "stage": stage}
+            parts = {"derived history": stage.fit(self.history(choice)), "stage": stage}
             for name, value in parts.items():
                 write_bytes(self.path((name, model, choice)), pickle.dumps(value))
             return parts

@@ -135,6 +135,17 @@ def test_a_known_outage_lowers_the_plant_and_all_above_it(project):
         np.testing.assert_allclose(table_of(issue, name, node="tso/t", **chosen)[column], layers, atol=1e-5)
 
 
+def test_a_new_layer_is_learned_although_late_measurements_have_arrived(project):
+    early = project.copy("early")
+    early.production = early.production[early.production.time < utc("2024-03-26")]
+    with_outages(early, "w1,2024-03-31T00:00Z,2024-04-01T00:00Z,0,2024-03-01T00:00Z").forecast(
+        date(2024, 3, 28), "stack"
+    )
+    project.production.to_csv(early.folder / "production.csv", index=False)
+    record = early.forecast(model="stack").record
+    assert (record["fitted_on"], record["fallbacks"]) == ("2024-03-28", [])
+
+
 def test_plants_join_and_leave(project):
     w1, w2, s1 = project.settings["plants"]
     project.settings["plants"] = [w1 | {"leaves": "2024-04-01"}, w2 | {"joins": "2024-04-01"}, s1]
