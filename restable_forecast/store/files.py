@@ -1,6 +1,7 @@
 """Writing files so that a kill or a full disk leaves either the old one or the whole new one."""
 
 import hashlib
+import io
 import json
 import os
 import re
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from ..errors import InputError
 
@@ -84,7 +87,14 @@ def csv_text(table: pd.DataFrame) -> str:
             cells[name] = pd.Categorical.from_codes(codes, instants.tz_convert("UTC").strftime(TIME_FORMAT))
         elif not pd.api.types.is_numeric_dtype(column):
             cells[name] = column.astype("str").str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
-    return table.assign(**cells).to_csv(index=False, lineterminator="\n")
+    plain = table.assign(**cells)
+    if plain.size > 100_000:  # Arrow is ten times as fast, but quotes either all text or none
+        with suppress(pa.ArrowInvalid):
+            rows = io.BytesIO()
+            options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+            pyarrow.csv.write_csv(pa.Table.from_pandas(plain, preserve_index=False), rows, options)
+            return plain[:0].to_csv(index=False, lineterminator="\n") + rows.getvalue().decode()
+    return plain.to_csv(index=False, lineterminator="\n")
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

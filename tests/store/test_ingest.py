@@ -1,3 +1,4 @@
+import io
 import json
 
 import pandas as pd
@@ -83,3 +84,9 @@ def test_names_stay_text_in_paths_and_spreadsheets():
     assert not any(character in safe_name(name) for name in names for character in "./=")
     table = pd.DataFrame({"time": [utc("2024-01-01")], "plant": ["=1+1"], "mw": [-1]})
     assert csv_text(table) == "time,plant,mw\n2024-01-01T00:00:00Z,'=1+1,-1\n"
+
+
+@pytest.mark.parametrize("name", ["plain", 'a, "b"'])
+def test_a_large_table_reads_back_from_csv(name):
+    table = pd.DataFrame({"time": utc("2024-01-01"), "plant": name, "mw": [1e-6, float("nan"), 12.5] * 20_000})
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(csv_text(table)), parse_dates=["time"]), table)
