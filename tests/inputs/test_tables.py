@@ -201,6 +201,12 @@ def test_workbooks_and_parquet_read_like_text(tmp_path, kind):
     np.testing.assert_allclose(read.power_mw, [0.001234, 2, np.nan, 0.004])
 
 
+def test_a_legacy_encoding_is_stated_or_set(write):
+    path = write("time,plant,power_mw\n2024-01-01T00:00Z,Ветер,1".encode("cp1251"))
+    assert "read as Windows-1252" in read_production(path, Layout())[1][0]
+    assert read_production(path, Layout(encoding="cp1251"))[0].plant[0] == "Ветер"
+
+
 def test_weather_units_and_directions(write):
     text = "Run;Time;Plant;Wind speed 100m (km/h);Wind direction 100m;Temperature [°C];Cloud cover [%];Power\n"
     table, _ = read_weather(write(text + "2024-01-01T00:00Z;2024-01-01T03:00Z;w1;36;270;-3,15;40;7"), Layout(), ["w1"])

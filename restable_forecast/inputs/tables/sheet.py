@@ -100,7 +100,8 @@ class Sheet:
 def read_sheet(path: Path, layout: Layout, names: Collection[str]) -> Sheet:
     """`names` are those that the header is likely to hold."""
     known = {key_of(name) for name in (*names, *layout.columns.values())}
-    content = unpack(path, layout)
+    notes: list[str] = []
+    content = unpack(path, layout, notes)
     if isinstance(content, pd.DataFrame):
         headers = [parse_header(str(name)) for name in content]
         cells = {n: _from_parquet(content.iloc[:, n]) for n in range(len(headers))}
@@ -114,6 +115,7 @@ def read_sheet(path: Path, layout: Layout, names: Collection[str]) -> Sheet:
             )
         except csv.Error as error:
             raise InputError(f"{path}: cannot be read as a table ({error}). Look for an unclosed quote.") from None
+        sheet.notes += notes
         _drop_non_data(sheet)
     if sheet.cells.empty:
         raise InputError(f"{path}: holds no values. Export it again, or leave it out of `files`.")

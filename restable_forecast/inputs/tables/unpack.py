@@ -26,7 +26,7 @@ _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.B
 Rows = list[list[Any]]
 
 
-def unpack(path: Path, layout: Layout) -> bytes | Rows | pd.DataFrame:
+def unpack(path: Path, layout: Layout, notes: list[str]) -> bytes | Rows | pd.DataFrame:
     try:
         _check_size(path, path.stat().st_size, MAX_BYTES)
         data = path.read_bytes()
@@ -40,7 +40,7 @@ def unpack(path: Path, layout: Layout) -> bytes | Rows | pd.DataFrame:
                 if "xl/workbook.xml" in archive.namelist():
                     return _workbook(path, data, layout.sheet)
                 data = _read_within(path, archive.open(_only_member(path, archive)), limit)
-        return _parquet(path, data) if data.startswith(b"PAR1") else _text(path, data, layout.encoding)
+        return _parquet(path, data) if data.startswith(b"PAR1") else _text(path, data, layout.encoding, notes)
     except InputError:
         raise
     except OSError as error:
@@ -114,7 +114,7 @@ def _workbook(path: Path, data: bytes, name: str | None) -> Rows:
     return sheets[tables[0]] if tables else []
 
 
-def _text(path: Path, data: bytes, encoding: str | None) -> bytes:
+def _text(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or a protected Excel file. Save it as xlsx or CSV.")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
@@ -123,7 +123,11 @@ def _text(path: Path, data: bytes, encoding: str | None) -> bytes:
     if data.startswith(codecs.BOM_UTF8):
         data, marked = data.removeprefix(codecs.BOM_UTF8), "utf-8"
     if encoding or not data.isascii() or b"\0" in data[:200]:
-        data = _decoded(path, data, [marked or encoding] if marked or encoding else ["utf-8", "cp1252"]).encode()
+        known = marked or encoding
+        text, used = _decoded(path, data, [known] if known else ["utf-8", "cp1252"])
+        if not known and used != "utf-8":
+            notes.append("the text is not UTF-8, and is read as Windows-1252 (set `encoding` if names look wrong)")
+        data = text.encode()
     if b"\0" in data or data.lstrip()[:9].lower().startswith((b"<!doctype", b"<html", b"<?xml")):
         raise InputError(f"{path}: is not a table, but a web page or binary data. Export it again as CSV.")
     if b"\r" in data:
@@ -131,10 +135,10 @@ def _text(path: Path, data: bytes, encoding: str | None) -> bytes:
     return data.removesuffix(b"\x1a")
 
 
-def _decoded(path: Path, data: bytes, encodings: list) -> str:
+def _decoded(path: Path, data: bytes, encodings: list[str]) -> tuple[str, str]:
     for encoding in encodings:
         try:
-            return data.decode(encoding).replace("\ufeff", "")
+            return data.decode(encoding).replace("\ufeff", ""), encoding
         except (UnicodeError, LookupError):
             continue
     raise InputError(
