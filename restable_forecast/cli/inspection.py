@@ -4,9 +4,11 @@ import logging
 
 import pandas as pd
 
-from ..config import HOUR
-from ..inputs.suspicions import suspicions
+from ..config import DAY, HOUR
+from ..errors import listed
+from ..inputs.suspicions import LEAST_DAYS, suspicions
 from ..observations import FLAGS, Observations, drivers, observed
+from ..pipeline.readiness import readiness
 from ..portfolio import nodes
 from ..report.summaries import percent
 from ..store.view import Snapshot
@@ -18,7 +20,7 @@ MOST_FILES = 20
 
 def print_inputs(snapshot: Snapshot) -> Observations:
     config = snapshot.config
-    print(f"{config.name}: {len(config.plants)} plants in {len(nodes(config))} nodes. Times below are UTC.\n")
+    print(f"{config.name}: plants: {len(config.plants)}; nodes: {len(nodes(config))}. Times below are UTC.\n")
     _print_files(snapshot)
     observations = observed(snapshot.in_hindsight())
     _print_production(snapshot, observations)
@@ -30,6 +32,14 @@ def print_inputs(snapshot: Snapshot) -> Observations:
     for plant in config.plants:
         for suspicion in suspicions(config, plant, observations.power[plant.id], forecasts.get(plant.id)):
             log.warning(suspicion)
+    if short := [
+        plant for plant, power in observations.power.items() if power.count() * config.resolution < LEAST_DAYS * DAY
+    ]:
+        print(
+            f"Under {LEAST_DAYS} days of {listed(short)}: too few to check the clock, or a capacity that "
+            "is a little off."
+        )
+    print("\n".join(readiness(snapshot, name) for name in config.horizon_names))
     return observations
 
 

@@ -146,7 +146,7 @@ def _stage(
     corrections = old.corrections if old else 0
     if old and is_stored(stored.store, old) and _alters(stored.part(old), table, KEYS[kind]):
         corrections += 1
-        if new.first > old.first and kind != "outages":
+        if new.first > old.first and kind != "outages" and file.signature != old.signature:
             log.warning(
                 f"{file.path} now starts at {new.first}, and replaces rows from {old.first} on. "
                 "To keep history, give each export a name of its own."
@@ -160,7 +160,8 @@ def _warn_of_scale(config: Config, path: Path, table: pd.DataFrame) -> None:
     medians = table.power_mw.where(table.power_mw > 0).groupby(table.plant, observed=True).median()
     if too_large := [plant.id for plant in config.plants if medians.get(plant.id, 0) > 2 * plant.capacity_mw]:
         log.warning(
-            f"{path}: the power of {listed(too_large)} is far above `capacity_mw`, and is flagged. Check `unit`."
+            f"{path}: the power of {listed(too_large)} is far above `capacity_mw`, and is flagged. Check "
+            "that and `unit`."
         )
 
 

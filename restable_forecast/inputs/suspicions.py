@@ -28,9 +28,10 @@ def suspicions(config: Config, plant: Plant, power: pd.Series, forecast: pd.Seri
 
 def wrong_scale(plant: Plant, output: pd.Series, long_enough: bool) -> str:
     peak = output.quantile(0.999)
-    if peak > 1.1 or (long_enough and 0 < peak < 0.25):
-        cause = "Is `unit` wrong by a factor of 1,000?" if not 0.005 < peak < 50 else "Check `capacity_mw` and `unit`."
-        return f"{plant.id} peaks at {peak * plant.capacity_mw:.4g} MW, {100 * peak:.4g} % of its capacity. {cause}"
+    if peak > 1.1 or 0 < peak < (0.25 if long_enough else 0.005):
+        cause = "Check `capacity_mw` and `unit`" + ": one may be wrong by a factor of 1,000" * (not 0.005 < peak < 50)
+        most = np.format_float_positional(peak * plant.capacity_mw, 3, fractional=False, trim="-")
+        return f"{plant.id} peaks at {most} MW, and its capacity is {plant.capacity_mw:g} MW. {cause}."
     return ""
 
 

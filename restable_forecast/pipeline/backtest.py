@@ -18,7 +18,7 @@ from ..models import BENCHMARKS, MODELS, PLANT_SUM
 from ..store.files import digest, drop_abandoned
 from .assemble import Notes, notes_of, tables_of
 from .job import Job, Period, choose_candidates, choose_horizon, code_fingerprint, issue_days
-from .plan import check_history
+from .readiness import check_history
 from .results import Results, publish
 from .workspace import workspace
 

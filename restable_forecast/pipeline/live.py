@@ -20,7 +20,7 @@ from .assemble import Notes, Tables, notes_of, tables_of
 from .field_tests import recheck_windows
 from .job import Job, Period, choose_candidates, choose_horizon, code_fingerprint, issue_days, now, results_folder
 from .outbox import deliver
-from .plan import check_history
+from .readiness import check_history
 from .results import Results, publish
 from .workspace import workspace
 

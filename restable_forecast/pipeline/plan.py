@@ -15,7 +15,7 @@ import pandas as pd
 from ..availability import in_service, membership
 from ..calendar import wall_clock
 from ..config import HOUR
-from ..errors import InputError, listed
+from ..errors import listed
 from ..features.build import WeatherChoice
 from ..features.examples import MIN_DAYS
 from ..levels import LEVELS
@@ -124,22 +124,6 @@ def _note_weather(
             f"The newest weather from {listed(candidate.sources)} is missing for {_where(space, used)}: forecast from "
             f"a run of {listed(choice.sources)}{older}, with the spread that such a run has."
         )
-
-
-def check_history(space: Workspace, candidate: Candidate) -> None:
-    """Refuse a fit that has nothing to learn from. Nothing is written."""
-    choices = [WeatherChoice(sources) for sources in (candidate.sources, *candidate.spares)]
-    if space.path(("profile", choices[0])).exists():
-        return
-    history = next((space.history(choice) for choice in choices if space.history(choice).predictors), None)
-    if candidate.sources and not history:
-        raise InputError(
-            f"{space.job.config.path}, weather: before {space.period.fitted_on}, no plant has {MIN_DAYS} days with "
-            f"both measurements and {space.job.horizon_name} weather from {listed(candidate.sources)}. Add older "
-            "runs or choose a later date, and check that a run's start plus `delay` precedes the issue time."
-        )
-    if history and (check := MODELS[candidate.model].check):
-        check(history)
 
 
 def _has_reported(space: Workspace, choice: WeatherChoice) -> np.ndarray:

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -27,6 +28,15 @@ def test_init_writes_a_valid_file_once(command, tmp_path):
     assert command("init", tmp_path)[0] == 2
     status, _, errors = command("check", tmp_path / "portfolio.yaml")
     assert (status, "no file matches 'production/*.csv'" in errors) == (2, True)
+
+
+def test_check_says_what_a_forecast_still_lacks(command, project):
+    assert "day_ahead is ready: 3 of 3 plants" in command("check", project.path)[1]
+    project.weather = project.weather[project.weather.time - project.weather.run <= pd.Timedelta("18h")]
+    assert "Runs of nwp reach 18 h, and day_ahead needs at least 43.5 h" in command("check", project.save().path)[1]
+    project.production = project.production[:48].eval("power_mw = power_mw / 1000")
+    _, output, errors = command("check", project.save().path)
+    assert ("no plant has more than 2 days" in output, "factor of 1,000" in errors) == (True, True)
 
 
 def test_check_shows_coverage(command, project):

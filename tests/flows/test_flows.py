@@ -71,7 +71,7 @@ def test_serve_issues_a_forecast_for_its_scheduled_time(tmp_path):
     project = simulate(
         tmp_path, f"{now - timedelta(20):%F}", f"{now + timedelta(2):%F}", timezone="UTC", model="climatology"
     )
-    due = (datetime.now(UTC) + timedelta(seconds=125)).replace(second=0, microsecond=0)
+    due = (datetime.now(UTC) + timedelta(seconds=150)).replace(second=0, microsecond=0)
     project.settings["horizons"] = {"day_ahead": {"issue_time": f"{due:%H:%M}", "first_day": 1, "last_day": 1}}
     port = free_port()
     command = [sys.executable, "-m", "restable_forecast", "serve", project.save().path, "--port", str(port)]

@@ -131,6 +131,15 @@ def test_what_is_ambiguous_or_wrong_is_named(write, text, message):
         power(write(text))
 
 
+def test_a_label_must_not_contradict_the_header_and_twins_go_by_position(write):
+    path = write("From,To,P [MW],P [MW]\n2024-01-01T00:00Z,2024-01-01T01:00Z,1,2")
+    with pytest.raises(InputError, match="holds each interval's start, but `label` is end"):
+        power(path, label="end", columns={"w1": "#3"})
+    with pytest.raises(InputError, match="by its header or like '#3'"):
+        power(path, columns={"w1": "P"})
+    assert list(power(path, columns={"time": "To", "w1": "#4"}).iloc[0]) == [utc("2024-01-01"), "w1", 2]
+
+
 def test_a_key_settles_each_ambiguity(write):
     path = write("time;w1\n01/02/2024 01:00;1,234\n01/02/2024 02:00;2")
     table = power(path, date_order="mdy", decimal=".", timezone="Asia/Tokyo", unit="kW", label="end")

@@ -85,9 +85,11 @@ def _wide_columns(sheet: Sheet, ids: list[str] | None, clock: list[int]) -> dict
     if sheet.find("power_mw", POWER_NAMES) is not None or len(others) < 2:
         return {}
     with_unit = [column for column in others if sheet.headers[column].unit in POWER | ENERGY] or others
+    with_unit = [column for column in with_unit if "capacity" not in sheet.headers[column].name] or with_unit
     named = {_plant_name(sheet, column): column for column in with_unit}
     if len(named) < len(with_unit):
         raise sheet.lacks("power_mw")
+    sheet.note(f"columns taken for plants: {listed(named)}")
     return named
 
 

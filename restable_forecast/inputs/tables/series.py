@@ -89,9 +89,9 @@ def in_order(
         problem = f"{sheet.path}, lines {lines[0]} and {lines[-1]}: two values for {subject} at {moment}"
         if not strays or not is_stray(differs.sum(), len(differs)):
             raise InputError(
-                f"{problem} ({differs.sum()} such instants). Keep one, or check `timezone` and the plant column."
+                f"{problem} (such instants: {differs.sum()}). Keep one, or check `timezone` and the plant column."
             )
-        log.warning(f"{problem}. {differs.sum()} such instants are flagged, and not used.")
+        log.warning(f"{problem}. Such instants ({differs.sum()}) are flagged, and not used.")
         columns["conflict"] = np.where(differs, 1.0, np.nan)
     return merged.index.to_numpy(), columns
 

@@ -19,7 +19,7 @@ from ...config import Layout
 from ...errors import InputError, listed, suggest
 from .header import Header, find_header, is_comment, key_of, parse_header
 from .stamps import looks_like_time
-from .units import UNITS, split_unit
+from .units import ENERGY, POWER, UNITS, split_unit
 from .unpack import Rows, check_columns, unpack
 
 SAMPLE_ROWS, SAMPLE_BYTES = 200, 4_000_000
@@ -45,18 +45,24 @@ class Sheet:
         if stated := self.layout.columns.get(name):
             if found := self._called(stated):
                 return found[0]
-            texts = [header.text for header in self.headers]
-            raise InputError(f"{self.path}: no column '{stated}'. {suggest(stated, texts)}")
+            texts = [header.text for header in self.headers if header.text]
+            near = [text for text in texts if key_of(stated) in key_of(text)][:1]
+            raise InputError(f"{self.path}: no column '{stated}'. {suggest(stated, near or texts)}")
         taken = {column for stated in self.layout.columns.values() for column in self._called(stated)}
         free = ([column for column in self._called(alias) if column not in taken] for alias in (name, *aliases))
         return next((found[0] for found in free if found), None)
 
     def _called(self, name: str) -> list[int]:
+        if re.fullmatch(r"#[1-9]\d{0,4}", name) and int(name[1:]) <= len(self.headers):
+            return [int(name[1:]) - 1]
         exact = [column for column, header in enumerate(self.headers) if header.text == name]
         found = exact or [column for column, header in enumerate(self.headers) if header.is_called(name)]
         if any(not self.cells[found[0]].equals(self.cells[other]) for other in found[1:]):
-            texts = listed(self.headers[column].text for column in found)
-            raise InputError(f"{self.path}: '{name}' fits the columns {texts}. Rename one, or name one in `columns`.")
+            texts = listed(f"#{column + 1} ({self.headers[column].text})" for column in found)
+            raise InputError(
+                f"{self.path}: '{name}' fits the columns {texts}. Name one in `columns`, by its header or "
+                f"like '#{found[0] + 1}'."
+            )
         return found
 
     def need(self, name: str, aliases: Iterable[str] = ()) -> int:
@@ -65,8 +71,10 @@ class Sheet:
         return column
 
     def lacks(self, name: str, more: str = "") -> InputError:
+        likely_first = sorted(self.headers, key=lambda header: header.unit not in POWER | ENERGY)
         return InputError(
-            f"{self.path}: no column '{name}'; it has {listed((header.text for header in self.headers), 12)}. "
+            f"{self.path}: no column '{name}'; it has "
+            f"{listed((header.text for header in likely_first if header.text), 12)}. "
             f"Name it in `columns` (--column {name}=HEADER){more}."
         )
 

@@ -1,7 +1,7 @@
 """Find a table's times, and bring them to UTC."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -83,14 +83,20 @@ def read_times(
     """`series` numbers the plants of a long table: in each, the hour that a clock change repeats comes twice."""
     column, header = columns[0], sheet.headers[columns[-1]]
     codes, wall, offset, ranged = _wall_clock(sheet, columns)
+    cure = "Check `date_order`" if sheet.layout.date_order else "Write it like 2024-01-31T13:00Z"
     outside = (wall < np.datetime64("1971")) | (wall > np.datetime64("2200"))
     for wrong, problem in (
-        (np.isnat(wall), "a time. Write it like 2024-01-31T13:00Z"),
+        (np.isnat(wall), f"a time. {cure}"),
         (outside, "within the years 1971 to 2199"),
     ):
         if wrong.any():
             sheet.refuse(column, wrong[codes], f"is not {problem}")
     told = "start" if ranged or _START.search(header.name) else "end" if _END.search(header.name) else None
+    if intervals and told and sheet.layout.label not in (None, told) and (ranged or "time" not in sheet.layout.columns):
+        raise InputError(
+            f"{sheet.path}, column {header.text}: holds each interval's {told}, but `label` is {sheet.layout.label}. "
+            "Remove `label`, or name the column that it is about in `columns` (--column time=HEADER)."
+        )
     label = "start" if ranged or not intervals else sheet.layout.label or told or "start"
     if intervals:
         sheet.note(
@@ -157,7 +163,7 @@ def _to_utc(sheet: Sheet, wall: np.ndarray, series: np.ndarray, zone: str, label
     if label == "end":
         # Some write an interval's end on the clock that held during it: 02:00 in spring, and 03:00 twice in autumn.
         tick = np.timedelta64(1, "us")
-        other = _localise(sheet, wall - tick, series, zone)
+        other = _localise(replace(sheet, notes=[]), wall - tick, series, zone)
         other[other != _NAT] += 1
         faults = [
             (times == _NAT).sum() + pd.MultiIndex.from_arrays([series, times]).duplicated().sum()

@@ -134,6 +134,8 @@ def _in_contract_units(sheet: Sheet, table: pd.DataFrame, name: str, column: int
     if variable := VARIABLES.get(name):
         (low, high), (least, most) = variable.physical, variable.tolerated
         cure = f"If its unit is not {unit or variable.unit}, state it in `units` (--unit {name}=UNIT)"
+        if unit in IRRADIATION and kind != "counter":
+            cure = f"If it is summed over each run, give it the unit '{unit} accumulated' in `units`"
         sheet.refuse(column, (values < least) | (values > most), f"is not in {low} to {high} ({variable.unit}). {cure}")
     return values
 

@@ -1,0 +1,73 @@
+"""Whether the stored inputs are enough to learn from, and if not, why."""
+
+from datetime import date
+
+import pandas as pd
+
+from .. import calendar
+from ..config import DAY, HOUR
+from ..errors import InputError, listed
+from ..features.build import WeatherChoice, training_examples
+from ..features.examples import MIN_DAYS
+from ..models import MODELS
+from ..store.view import Snapshot
+from .job import Candidate
+from .workspace import Workspace
+
+
+def check_history(space: Workspace, candidate: Candidate) -> None:
+    """Refuse a fit that has nothing to learn from. Nothing is written."""
+    choices = [WeatherChoice(sources) for sources in (candidate.sources, *candidate.spares)]
+    if space.path(("profile", choices[0])).exists():
+        return
+    history = next((space.history(choice) for choice in choices if space.history(choice).predictors), None)
+    if candidate.sources and not history:
+        job, day = space.job, space.period.fitted_on
+        raise InputError(
+            f"{job.config.path}, weather: before {day}, "
+            f"{_no_weather(job.snapshot, job.horizon_name, candidate.sources, day)}"
+        )
+    if history and (check := MODELS[candidate.model].check):
+        check(history)
+
+
+def _no_weather(snapshot: Snapshot, name: str, sources: tuple[str, ...], day: date) -> str:
+    config, horizon = snapshot.config, snapshot.config.horizon(name)
+    problem = f"no plant has {MIN_DAYS} days with both measurements and {name} weather from {listed(sources)}."
+    ahead = calendar.day_start(day + (horizon.last_day + 1) * DAY, config.timezone) - calendar.issue_time(
+        config, horizon, day
+    )
+    for source in sources:
+        table, needed = snapshot.read("weather", source), ahead + config.source(source).delay
+        if (reach := (table.time - table.run).max()) < needed:
+            return (
+                f"{problem} Runs of {source} reach {reach / HOUR:g} h, and {name} needs at least {needed / HOUR:g} h. "
+                "Add longer runs, or change `issue_time`, `first_day` and `last_day` under `horizons`."
+            )
+    return (
+        f"{problem} Add older runs or choose a later date, and check that a run's start plus `delay` precedes "
+        "the issue time."
+    )
+
+
+def readiness(snapshot: Snapshot, name: str) -> str:
+    """A sentence on whether the horizon could be trained on all that is stored."""
+    config, sources = snapshot.config, snapshot.config.sources_of(name)
+    last = max(pd.Timestamp(entry.last) for entry in snapshot.select("production"))
+    view = snapshot.as_of(last + config.resolution + max(source.delay for source in config.production))
+    try:
+        history, _ = training_examples(view, config.horizon(name), WeatherChoice(sources))
+    except InputError:
+        return f"{name} is not ready: all measurements are missing or flagged."
+    if (days := max(history.days(known.to_numpy()) for _, known in history.measured.items())) < MIN_DAYS:
+        return (
+            f"{name} is not ready: no plant has more than {days:g} days of measurements, and training needs {MIN_DAYS}."
+        )
+    if not sources:
+        return f"{name} has no `weather`, so only the models climatology and persistence work."
+    if not history.predictors:
+        return f"{name} is not ready: {_no_weather(snapshot, name, sources, last.date())}"
+    return (
+        f"{name} is ready: {len(history.predictors)} of {len(history.plants)} plants have weather and history, "
+        f"of up to {days:g} days."
+    )
