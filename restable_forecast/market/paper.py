@@ -81,7 +81,7 @@ class MarkovSwitching:
                 self.fitted[hour] = fitted.params
         if len(self.fitted) < 12:
             raise NotConverged
-        self.remark = f"{24 - len(self.fitted)} hours did not converge" if len(self.fitted) < 24 else ""
+        self.remark = f"{24 - len(self.fitted)} of 24 hours did not converge" if len(self.fitted) < 24 else ""
 
     def _model(self, days: Days, hour: int) -> MarkovRegression:
         prices = days.persistence(self.name)[-WINDOW:, hour]

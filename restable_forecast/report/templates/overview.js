@@ -22,8 +22,8 @@ function drawImportance() {
 }
 
 function drawOffers() {
-  const label = (row) => row.strategy + (row.attainable ? "" : " (unattainable)"), euros = (value) => Math.round(value / 1000).toLocaleString("en");
-  table("settlement", ["Strategy", "Gain", "90 % interval", "Short", "Band (MW)", "Revenue (k€)", "Energy", "Capacity", "Activation", "Imbalance", "Penalty", "1 % CVaR (€/h)"],
+  const label = (row) => row.strategy + (row.attainable ? "" : " (unattainable)"), euros = (value) => (Math.round(value) + 0).toLocaleString("en");
+  table("settlement", ["Strategy", "Gain", "90 % interval", "Short", "Band (MW)", "Revenue (€)", "Energy", "Capacity", "Activation", "Imbalance", "Penalty", "1 % CVaR (€/h)"],
     data.settlement.map((row) => [label(row), percent(row.gain), `${percent(row.gain_low)} to ${percent(row.gain_high)}`, percent(row.under_fulfilment, 2), fixed(row.mean_band_mw),
       ...["revenue", "energy", "capacity", "activation", "imbalance", "penalty"].map((name) => euros(row[`${name}_eur`])), fixed(row.cvar_eur_per_hour, 0)]));
   const of = (rows, key) => rows.map((row) => 100 * row[key]), gain = "Gain over energy alone (%)", sweep = data.gain_by_risk;
