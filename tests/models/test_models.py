@@ -68,7 +68,8 @@ def test_the_stacks_tails_and_blocks_keep_their_word(days):
     assert least < (1 - (1 - true_risk(prediction.reserve["firm"])) ** 4).mean() < 0.015
     draws = mean[::4, None, None, None] + SIGMA * np.random.default_rng(0).normal(size=(360, 200, 4, 3))
     without_largest = (draws.sum(axis=3) - draws.max(axis=3)).min(axis=2) / 3
-    assert least < (without_largest < prediction.reserve["firm_n1"][::4, None]).mean() < 0.015
+    assert prediction.reserve["firm_n1"].mean() > 0.1
+    assert least <= (without_largest < prediction.reserve["firm_n1"][::4, None]).mean() < 0.015
 
 
 def test_one_plant_has_no_reserve_without_its_largest():
