@@ -25,7 +25,7 @@ lint: setup
 	$(BIN)/lint-imports
 
 contracts: setup
-	$(BIN)/python -m restable_forecast.contract_pages data_contracts
+	$(BIN)/python -m restable_forecast.contracts.pages data_contracts
 
 # Needs uv. The lock holds names and versions only, for every supported Python and platform.
 lock:

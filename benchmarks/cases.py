@@ -12,10 +12,10 @@ import pandas as pd
 
 from measure import CASES, backtest
 from restable_forecast.config import load_config
+from restable_forecast.contracts.levels import LEVELS, QUANTILE_COLUMNS
 from restable_forecast.inputs.ingest import ingest
-from restable_forecast.levels import LEVELS, QUANTILE_COLUMNS
 from restable_forecast.models import BENCHMARKS, MODELS
-from restable_forecast.portfolio import node_capacities, nodes, top_node
+from restable_forecast.portfolio.nodes import node_capacities, nodes, top_node
 
 
 def on_all_hours(config, folder, model, chosen):

@@ -9,8 +9,8 @@ import restable_forecast as rf
 from cases import on_all_hours
 from measure import CASES
 from restable_forecast.config import load_config
-from restable_forecast.observations import Observations
-from restable_forecast.portfolio import top_node
+from restable_forecast.measurements.observations import Observations
+from restable_forecast.portfolio.nodes import top_node
 
 logging.disable(logging.WARNING)
 for case in ("vpp", "pvod"):  # the other cases' plants are among these, or have no flag

@@ -9,11 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from measure import CASES, SHARED, copy_of_case
-from restable_forecast import calendar
 from restable_forecast.config import load_config
 from restable_forecast.inputs.ingest import ingest
 from restable_forecast.market.activation import with_activation
 from restable_forecast.market.outlook import at_steps, mase, price_outlook
+from restable_forecast.portfolio import calendar
 
 SPANS = {
     "cases/germany/market.csv.gz": CASES["germany"][1:],

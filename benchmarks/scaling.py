@@ -8,7 +8,7 @@ import pandas as pd
 
 from measure import CASES, backtest, copy_of_case
 from restable_forecast.config import load_config
-from restable_forecast.portfolio import nodes
+from restable_forecast.portfolio.nodes import nodes
 
 
 def copies(table, count):

@@ -12,17 +12,17 @@ import pandas as pd
 from prefect import flow
 from prefect.runtime import flow_run
 
-from restable_forecast import calendar
 from restable_forecast.config import DAY, HOUR, Config, load_config
+from restable_forecast.forecasting.backtest import finish_backtest, prepare_backtest, price_step, running
+from restable_forecast.forecasting.fit import train_ahead
+from restable_forecast.forecasting.job import choose_horizon, results_folder, store_of
+from restable_forecast.forecasting.results import Results
 from restable_forecast.inputs.ingest import ingest as ingest_files
-from restable_forecast.pipeline import live
-from restable_forecast.pipeline.backtest import finish_backtest, prepare_backtest, price_step, running
-from restable_forecast.pipeline.collect import collect
-from restable_forecast.pipeline.field_tests import Schedule, check_test, schedule_tests
-from restable_forecast.pipeline.fit import train_ahead
-from restable_forecast.pipeline.job import choose_horizon, results_folder, store_of
-from restable_forecast.pipeline.results import Results
-from restable_forecast.pipeline.status import Status, send_alerts, status_of
+from restable_forecast.operation import live
+from restable_forecast.operation.collect import collect
+from restable_forecast.operation.field_tests import Schedule, check_test, schedule_tests
+from restable_forecast.operation.status import Status, send_alerts, status_of
+from restable_forecast.portfolio import calendar
 from restable_forecast.report import summaries
 from restable_forecast.store.issued import Issue, read_issues
 
@@ -150,7 +150,7 @@ def offer(
     unattended: bool = False,
 ) -> Any:
     """Tomorrow's energy and reserve offers, from the day-ahead forecast, which is issued first if need be."""
-    from restable_forecast.pipeline.offers import make_offer, market_of
+    from restable_forecast.trading.offer import make_offer, market_of
 
     portfolio, store = _open(config, store)
     market_of(portfolio)

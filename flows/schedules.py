@@ -8,8 +8,8 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from restable_forecast.calendar import WEEKDAYS
 from restable_forecast.config import HOUR, Config, Horizon
+from restable_forecast.portfolio.calendar import WEEKDAYS
 from restable_forecast.store.files import safe_name
 
 from . import definitions

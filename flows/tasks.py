@@ -10,12 +10,12 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from threadpoolctl import threadpool_limits
 
+from restable_forecast.config.machine import cores
 from restable_forecast.errors import InputError
-from restable_forecast.machine import cores
-from restable_forecast.pipeline import local
-from restable_forecast.pipeline.assemble import assemble, is_assembled
-from restable_forecast.pipeline.fit import fits_by_node, forecast_node, forecast_plants
-from restable_forecast.pipeline.job import Job, Period
+from restable_forecast.forecasting import graph as local
+from restable_forecast.forecasting.assemble import assemble, is_assembled
+from restable_forecast.forecasting.fit import fits_by_node, forecast_node, forecast_plants
+from restable_forecast.forecasting.job import Job, Period
 from restable_forecast.progress import progress
 
 MOST_NODE_TASKS = 16  # for each core. A task costs Prefect more than a small node costs us

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
         score,
         verify,
     )
+    from .contracts.levels import LEVELS
     from .errors import InputError
-    from .levels import LEVELS
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,7 +42,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module({"LEVELS": ".levels", "InputError": ".errors"}.get(name, ".api"), __name__), name)
+    return getattr(
+        import_module({"LEVELS": ".contracts.levels", "InputError": ".errors"}.get(name, ".api"), __name__), name
+    )
 
 
 def __dir__() -> list[str]:

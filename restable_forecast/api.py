@@ -16,15 +16,15 @@ from .config import Config, Layout
 from .config.load import from_options, read_settings, validated
 from .delivery.verdict import Options, Verdict
 from .errors import InputError
+from .forecasting.backtest import finish_backtest, prepare_backtest, running
+from .forecasting.graph import run_periods
+from .forecasting.job import choose_horizon, results_folder, store_of
+from .forecasting.results import Results
 from .models import MODELS, PLANT_SUM, Kind
 from .models.custom import Custom
-from .pipeline import live
-from .pipeline.backtest import finish_backtest, prepare_backtest, running
-from .pipeline.job import choose_horizon, results_folder, store_of
-from .pipeline.local import run_periods
-from .pipeline.results import Results
-from .pipeline.verify import verify_file
-from .portfolio import node_capacities
+from .operation import live
+from .operation.verify import verify_file
+from .portfolio.nodes import node_capacities
 from .store.files import safe_name, writable, write_parquet
 
 

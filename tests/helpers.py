@@ -14,9 +14,9 @@ import yaml
 
 from restable_forecast.config import Config, load_config
 from restable_forecast.demo.atmosphere import Atmosphere, weather_table
-from restable_forecast.pipeline.backtest import finish_backtest, prepare_backtest, running
-from restable_forecast.pipeline.live import finish_forecast, prepare_forecast
-from restable_forecast.pipeline.local import run_periods
+from restable_forecast.forecasting.backtest import finish_backtest, prepare_backtest, running
+from restable_forecast.forecasting.graph import run_periods
+from restable_forecast.operation.live import finish_forecast, prepare_forecast
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

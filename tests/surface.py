@@ -10,7 +10,7 @@ from pydantic import BaseModel
 import restable_forecast
 from restable_forecast.cli import app
 from restable_forecast.config import Config
-from restable_forecast.contracts import CONTRACTS
+from restable_forecast.contracts.tables import CONTRACTS
 
 
 def library():

@@ -36,7 +36,7 @@ def verify(
     """Judge a delivery or a field test."""
     from ..config.load import from_options
     from ..delivery.verdict import Options
-    from ..pipeline.verify import verify_file
+    from ..operation.verify import verify_file
     from ..report.summaries import of_kpis
     from .console import print_summaries
 

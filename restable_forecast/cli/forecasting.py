@@ -10,11 +10,11 @@ from .options import ConfigFile, Dask, Day, First, Horizon, Last, Out, Store, op
 
 if TYPE_CHECKING:
     from ..config import Config
-    from ..pipeline.results import Results
+    from ..forecasting.results import Results
 
 
 def _check_forecast(portfolio: "Config", store: Path, day: date | None, horizon: str | None, model: str | None) -> None:
-    from ..pipeline.live import prepare_forecast
+    from ..operation.live import prepare_forecast
 
     if not any(source.provider for source in portfolio.weather):  # or else the flow has yet to download
         prepare_forecast(portfolio, store, day, horizon, model)
@@ -30,7 +30,7 @@ def forecast(
     dask: Dask = None,
 ) -> None:
     """Issue one forecast, training first if needed."""
-    from ..pipeline.live import page_path
+    from ..operation.live import page_path
     from ..report.summaries import of_forecast
     from .console import flows, print_summaries
 
@@ -64,7 +64,7 @@ def backtest(
     dask: Dask = None,
 ) -> None:
     """Replay past issue days, and score them."""
-    from ..pipeline.backtest import prepare_backtest
+    from ..forecasting.backtest import prepare_backtest
     from .console import flows
 
     portfolio, store = open_portfolio(config, store, out)
@@ -78,7 +78,7 @@ def score(
     config: ConfigFile, first: First, last: Last, horizon: Horizon = None, store: Store = None, out: Out = None
 ) -> None:
     """Score the forecasts that were really issued."""
-    from ..pipeline.live import prepare_scoring
+    from ..operation.live import prepare_scoring
     from .console import flows
 
     portfolio, store = open_portfolio(config, store, out)
@@ -95,8 +95,8 @@ def schedule(
     out: Out = None,
 ) -> None:
     """Rank next week's field-test windows."""
-    from ..calendar import latest_issue_day
-    from ..pipeline.field_tests import check_test
+    from ..operation.field_tests import check_test
+    from ..portfolio.calendar import latest_issue_day
     from ..report.summaries import of_windows
     from .console import flows, print_summaries
 
@@ -111,8 +111,8 @@ def schedule(
 
 def offer(config: ConfigFile, day: Day = None, store: Store = None, out: Out = None) -> None:
     """Tomorrow's energy and reserve offers. Nothing is submitted."""
-    from ..pipeline.offers import market_of
     from ..report.summaries import of_offer
+    from ..trading.offer import market_of
     from .console import flows, print_summaries
 
     portfolio, store = open_portfolio(config, store, out)

@@ -6,10 +6,10 @@ import pandas as pd
 
 from ..config import DAY, HOUR
 from ..errors import listed
+from ..forecasting.readiness import readiness
 from ..inputs.suspicions import LEAST_DAYS, suspicions
-from ..observations import FLAGS, Observations, drivers, observed
-from ..pipeline.readiness import readiness
-from ..portfolio import nodes
+from ..measurements.observations import FLAGS, Observations, drivers, observed
+from ..portfolio.nodes import nodes
 from ..report.summaries import percent
 from ..store.view import Snapshot
 from .console import print_table

@@ -30,7 +30,7 @@ def serve(
 
 def status(config: ConfigFile, store: Store = None) -> None:
     """Say whether inputs, forecasts and reliability need attention. Exits 1 if they do."""
-    from ..pipeline.status import send_alerts, status_of
+    from ..operation.status import send_alerts, status_of
     from .console import print_table
 
     portfolio, store = open_portfolio(config, store)

@@ -33,7 +33,7 @@ Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask schedu
 
 def open_portfolio(config: Path, store: Path | None, out: Path | None = None) -> tuple["Config", Path]:
     from ..config import load_config
-    from ..pipeline.job import store_of
+    from ..forecasting.job import store_of
     from ..store.files import writable
 
     portfolio = load_config(config)

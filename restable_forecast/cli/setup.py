@@ -46,6 +46,6 @@ def ingest(
     store: Store = None,
 ) -> None:
     """Read new files, and download weather runs."""
-    from ..pipeline.collect import collect
+    from ..operation.collect import collect
 
     print(collect(*open_portfolio(config, store), first, last))

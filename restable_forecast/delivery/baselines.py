@@ -4,7 +4,7 @@ pool's baseline is the sum of theirs."""
 import numpy as np
 import pandas as pd
 
-from ..calendar import seconds
+from ..portfolio.calendar import seconds
 
 # Each baseline, and the column that it needs.
 BASELINES = {

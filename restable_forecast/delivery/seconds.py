@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..calendar import seconds
 from ..errors import InputError
+from ..portfolio.calendar import seconds
 from .setpoints import fcr_setpoint, shared
 
 LONGEST_HOLD = 4

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from ..calendar import seconds
 from ..config import Plant
-from ..sun import Site, clear_sky
+from ..portfolio.calendar import seconds
+from ..portfolio.sun import Site, clear_sky
 
 WAVES = 40
 WEATHER_SYSTEM_DEGREES = 5.0

@@ -6,12 +6,12 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from .. import calendar
 from ..config import DAY, Config, Horizon
 from ..errors import InputError
-from ..observations import Observations, observe, observed
+from ..measurements.observations import Observations, observe, observed
+from ..portfolio import calendar
+from ..portfolio.sun import sun_table
 from ..store.view import View
-from ..sun import sun_table
 from .examples import MIN_DAYS, Examples
 from .gaps import fill_gaps
 from .weather import Weather, weather_predictors

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..config import DAY, Config, Plant
-from ..portfolio import Members, capacity
+from ..portfolio.nodes import Members, capacity
 
 MIN_DAYS = 14
 MEASURED_SHARE = 2 / 3  # of a node's capacity, for a step to be learned from while the rest is borrowed

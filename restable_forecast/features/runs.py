@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..calendar import seconds
+from ..portfolio.calendar import seconds
 
 RUN_SPAN = 2**31
 LONGEST_STEP = 12 * 3600  # a longer distance between two rows is a hole

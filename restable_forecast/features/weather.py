@@ -10,11 +10,11 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from ..calendar import seconds
 from ..config import Config, Plant
+from ..contracts.variables import is_step_mean
+from ..portfolio.calendar import seconds
+from ..portfolio.sun import clear_sky
 from ..store.view import View
-from ..sun import clear_sky
-from ..variables import is_step_mean
 from .runs import NewestRuns, rows_of
 
 NEAR_LAGS = (-1, 0, 1)

@@ -11,11 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..contracts.levels import LEVELS, QUANTILE_COLUMNS, at_level
 from ..features.build import WeatherChoice
-from ..levels import LEVELS, QUANTILE_COLUMNS, at_level
 from ..models import MODELS, PLANT_SUM
 from ..models.base import Prediction
-from ..portfolio import Members, capacity, node_capacities, nodes
+from ..portfolio.nodes import Members, capacity, node_capacities, nodes
 from ..reserve.volumes import block_starts, restable_reserve
 from ..store.files import atomic, safe_name, write_json, write_parquet
 from .fit import Outcome, read_outcome

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from .. import calendar
 from ..config import Config
 from ..config.values import check_refit
 from ..errors import InputError, listed
 from ..inputs.ingest import ingesting
 from ..models import BENCHMARKS, MODELS, PLANT_SUM
+from ..portfolio import calendar
 from ..store.files import digest, drop_abandoned
 from .assemble import Notes, notes_of, tables_of
 from .job import Job, Period, choose_candidates, choose_horizon, code_fingerprint, issue_days
@@ -108,8 +108,8 @@ def price_step(job: Job) -> Callable[[Job, Period], None] | None:
     """The further step that each period needs if the backtest trades."""
     if not job.config.market:
         return None
-    from .offers import trades
-    from .trading import forecast_prices
+    from ..trading.backtest import forecast_prices
+    from ..trading.offer import trades
 
     return forecast_prices if trades(job.config, job.horizon_name) else None
 
@@ -123,7 +123,7 @@ def finish_backtest(backtest: Backtest, out: Path) -> Results:
         notes.importance |= own.importance
     trading = None
     if forecast_prices := price_step(job):
-        from .trading import trade
+        from ..trading.backtest import trade
 
         for period in periods:
             forecast_prices(job, period)  # unless a flow has done so

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ..errors import InputError, listed
 from ..features.build import WeatherChoice
+from ..measurements.observations import observe
 from ..models import MODELS
 from ..models.base import Model, Prediction, bounded
-from ..observations import observe
-from ..portfolio import Members, capacity, nodes, top_node
+from ..portfolio.nodes import Members, capacity, nodes, top_node
 from ..store.files import digest, write_bytes
 from .job import Job, Period
 from .plan import Fit, climatology_of, plan

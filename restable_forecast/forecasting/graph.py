@@ -6,7 +6,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from ..machine import cores
+from ..config.machine import cores
 from .assemble import assemble, is_assembled
 from .fit import fits_by_node, forecast_node, forecast_plants
 from .job import Job, Period

@@ -12,7 +12,7 @@ from ..features.examples import Examples
 from ..features.weather import split_name
 from ..models.base import Model, bounded
 from ..models.stack.folds import day_numbers
-from ..portfolio import Members
+from ..portfolio.nodes import Members
 from ..scoring.metrics import quantile_loss
 
 MOST_VARIABLES, MOST_STEPS = 40, 500

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from .. import calendar
 from ..config import Config, Horizon
 from ..errors import InputError, suggest
 from ..models import MODELS, PLANT_SUM
+from ..portfolio import calendar
 from ..store.files import digest, file_digest, safe_name, writable
 from ..store.view import Snapshot
 

@@ -12,15 +12,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..availability import in_service, membership
-from ..calendar import wall_clock
 from ..config import HOUR
+from ..contracts.levels import LEVELS
 from ..errors import listed
 from ..features.build import WeatherChoice
 from ..features.examples import MIN_DAYS
-from ..levels import LEVELS
 from ..models import MODELS
-from ..portfolio import Members, nodes
+from ..portfolio.availability import in_service, membership
+from ..portfolio.calendar import wall_clock
+from ..portfolio.nodes import Members, nodes
 from .fallbacks import Served, runs_used, weather_for
 from .job import Candidate
 from .workspace import Workspace

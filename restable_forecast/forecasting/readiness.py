@@ -4,12 +4,12 @@ from datetime import date
 
 import pandas as pd
 
-from .. import calendar
 from ..config import DAY, HOUR
 from ..errors import InputError, listed
 from ..features.build import WeatherChoice, training_examples
 from ..features.examples import MIN_DAYS
 from ..models import MODELS
+from ..portfolio import calendar
 from ..store.view import Snapshot
 from .job import Candidate
 from .workspace import Workspace

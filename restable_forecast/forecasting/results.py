@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 
 from ..config import DAY, HOUR, Config
 from ..errors import InputError
-from ..observations import observed
-from ..portfolio import top_node
+from ..measurements.observations import observed
+from ..portfolio.nodes import top_node
 from ..store.files import write_csv, write_parquet, write_text
 from ..store.view import Snapshot
 from .assemble import Notes, Tables, write_tables

@@ -13,12 +13,12 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from .. import calendar
 from ..features.build import WeatherChoice, forecast_examples, too_little_history, training_examples
 from ..features.examples import MIN_DAYS, Examples
 from ..features.weather import Weather
 from ..models import MODELS
 from ..models.base import Shared
+from ..portfolio import calendar
 from ..store.files import digest, write_bytes
 from ..store.view import View
 from .job import Job, Period

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..calendar import seconds
 from ..config import DAY, Config, Plant
-from ..sun import position
+from ..portfolio.calendar import seconds
+from ..portfolio.sun import position
 
 LEAST_DAYS = 7
 

@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from .. import calendar
 from ..config import DAY, Config
+from ..portfolio import calendar
 from ..store.view import View, is_auctioned
 from .activation import with_activation
 from .spreads import spreads

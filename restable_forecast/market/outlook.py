@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import calendar
 from ..config import Market
-from ..observations import observe
-from ..portfolio import members_of
+from ..measurements.observations import observe
+from ..portfolio import calendar
+from ..portfolio.nodes import members_of
 from ..store.view import Snapshot, View
 from .boosted import BoostedPrice
 from .copula import WINDOW, Copula, kernel_copula, surprises

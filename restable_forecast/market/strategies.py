@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..config import Market
-from ..levels import LEVELS, at_level
+from ..contracts.levels import LEVELS, at_level
 from ..reserve.volumes import block_starts
 from .outlook import SPREAD_LEVELS
 from .spreads import shares, spreads

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..config import DAY, Config
+from ..portfolio.availability import in_service, membership
+from ..portfolio.calendar import seconds
+from ..portfolio.nodes import Members
+from ..store.view import View
 from . import quality
-from .availability import in_service, membership
-from .calendar import seconds
-from .config import DAY, Config
-from .portfolio import Members
-from .store.view import View
 
 FLAGS = ("out_of_range", "stuck", "pv_at_night", "reduced_capacity", "curtailed", "outage", "conflict")
 

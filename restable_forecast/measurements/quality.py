@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from .calendar import seconds
-from .config import HOUR, Plant
-from .sun import position
+from ..config import HOUR, Plant
+from ..portfolio.calendar import seconds
+from ..portfolio.sun import position
 
 PLAUSIBLE = (-0.1, 1.25)  # a plant draws a little, and a stated capacity is often a little low
 IDLE = 0.005

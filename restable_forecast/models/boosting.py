@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ..levels import LEVELS
+from ..contracts.levels import LEVELS
 
 # One thread, since nodes run side by side; and the same trees on every run.
 QUIET: dict[str, Any] = {"verbose": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True, "max_bin": 63}

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..contracts.levels import LEVELS
 from ..errors import InputError
 from ..features.examples import Examples
-from ..levels import LEVELS
 from .base import Prediction, with_mean
 from .design import node_predictors
 

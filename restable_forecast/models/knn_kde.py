@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from ..calendar import seconds
+from ..contracts.levels import LEVELS
 from ..errors import InputError
 from ..features.examples import Examples
 from ..features.weather import split_name
-from ..levels import LEVELS
+from ..portfolio.calendar import seconds
 from .base import Prediction, with_mean
 
 SHARE, MOST_NEIGHBOURS = 0.05, 125

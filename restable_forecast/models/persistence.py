@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..contracts.levels import LEVELS
 from ..features.examples import Examples
-from ..levels import LEVELS
 from .base import Prediction
 from .climatology import Climatology
 

@@ -3,8 +3,8 @@
 import numpy as np
 from quantile_forest import RandomForestQuantileRegressor
 
+from ..contracts.levels import LEVELS
 from ..features.examples import Examples
-from ..levels import LEVELS
 from .base import Prediction, with_mean
 from .design import informative, node_predictors
 

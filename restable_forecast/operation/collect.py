@@ -3,12 +3,12 @@
 from datetime import date
 from pathlib import Path
 
-from .. import calendar
 from ..config import DAY, Config
 from ..errors import InputError
+from ..forecasting.job import check_dates, now
 from ..inputs.ingest import ingest
+from ..portfolio import calendar
 from ..store.catalog import read_catalog
-from .job import check_dates, now
 
 CATCH_UP_DAYS = 3
 

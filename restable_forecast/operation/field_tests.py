@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..config import Config
 from ..errors import InputError
-from ..portfolio import members_of, node_capacities
+from ..portfolio.nodes import members_of, node_capacities
 from ..report.forecast import windows_page
 from ..reserve.volumes import reserve_at
 from ..reserve.windows import best_windows, chances

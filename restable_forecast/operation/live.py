@@ -7,22 +7,32 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from .. import __version__, calendar
+from .. import __version__
 from ..config import Config
 from ..errors import InputError
+from ..forecasting.assemble import Notes, Tables, notes_of, tables_of
+from ..forecasting.job import (
+    Job,
+    Period,
+    choose_candidates,
+    choose_horizon,
+    code_fingerprint,
+    issue_days,
+    now,
+    results_folder,
+)
+from ..forecasting.readiness import check_history
+from ..forecasting.results import Results, publish
+from ..forecasting.workspace import workspace
 from ..inputs.ingest import ingesting
 from ..models import PLANT_SUM
+from ..portfolio import calendar
 from ..report.forecast import forecast_page
 from ..store.files import digest, drop_abandoned, safe_name, write_text
 from ..store.issued import Issue, add_issue, binding_issues, read_issues
 from ..store.view import Snapshot
-from .assemble import Notes, Tables, notes_of, tables_of
 from .field_tests import recheck_windows
-from .job import Job, Period, choose_candidates, choose_horizon, code_fingerprint, issue_days, now, results_folder
 from .outbox import deliver
-from .readiness import check_history
-from .results import Results, publish
-from .workspace import workspace
 
 log = logging.getLogger(__name__)
 KEPT_FITS = 3

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from .. import calendar
-from ..availability import membership
 from ..config import DAY, HOUR, Config
 from ..errors import listed
+from ..forecasting.job import now
 from ..inputs.ingest import ingest
-from ..observations import observed
-from ..portfolio import nodes, top_node
+from ..measurements.observations import observed
+from ..portfolio import calendar
+from ..portfolio.availability import membership
+from ..portfolio.nodes import nodes, top_node
 from ..scoring.metrics import fails_too_often
 from ..store.issued import Issue, binding_issues, read_issues
 from ..store.view import Snapshot
-from .job import now
 
 log = logging.getLogger(__name__)
 OLDEST_MEASUREMENT, OLDEST_RUN = 2 * DAY, 30 * HOUR  # beyond a source's delay

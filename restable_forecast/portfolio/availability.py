@@ -5,8 +5,8 @@ from datetime import time as clock
 import numpy as np
 import pandas as pd
 
+from ..config import Config
 from .calendar import instant
-from .config import Config
 
 
 def membership(config: Config, times: pd.DatetimeIndex) -> np.ndarray:

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from .config import DAY, HOUR, Config, Horizon
-from .config.values import Weekday
+from ..config import DAY, HOUR, Config, Horizon
+from ..config.values import Weekday
 
 WEEKDAYS = get_args(Weekday)
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from .config import Config, Plant
-from .errors import InputError, suggest
+from ..config import Config, Plant
+from ..errors import InputError, suggest
 
 Members = tuple[str, ...]  # plant ids, in the portfolio's order: nodes with the same plants compare equal
 

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from ..config import Config
-from ..levels import FAN_COLUMNS
-from ..portfolio import node_capacities, top_node
+from ..contracts.levels import FAN_COLUMNS
+from ..portfolio.nodes import node_capacities, top_node
 from ..reserve.volumes import reserve_at, sold_method
 from ..reserve.windows import chances
 from ..store.issued import Issue

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from .. import __version__
-from ..calendar import wall_clock
+from ..portfolio.calendar import wall_clock
 
 
 def numbers(values: Any, decimals: int = 5) -> list[float | None]:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..config import DAY, Config
-from ..levels import FAN_COLUMNS
-from ..portfolio import node_capacities, top_node
+from ..contracts.levels import FAN_COLUMNS
+from ..portfolio.nodes import node_capacities, top_node
 from ..reserve.volumes import reserve_at, sold_method
 from .html import columns, fan_of, local_times, numbers, render
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..config import Config
-from ..portfolio import nodes, top_node
+from ..portfolio.nodes import nodes, top_node
 from ..reserve.volumes import sold_method
 from ..store.issued import Issue
 

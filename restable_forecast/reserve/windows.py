@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..calendar import wall_clock
 from ..config import Config
-from ..levels import QUANTILE_COLUMNS, chance_below
+from ..contracts.levels import QUANTILE_COLUMNS, chance_below
+from ..portfolio.calendar import wall_clock
 
 MOST_WINDOWS = 10
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..calendar import seconds
 from ..config import HOUR, Config
-from ..levels import FAN_COLUMNS, LEVELS, PERCENTILES, QUANTILE_COLUMNS
+from ..contracts.levels import FAN_COLUMNS, LEVELS, PERCENTILES, QUANTILE_COLUMNS
+from ..measurements.observations import Observations
 from ..models import BENCHMARKS
-from ..observations import Observations
-from ..portfolio import node_capacities, nodes
+from ..portfolio.calendar import seconds
+from ..portfolio.nodes import node_capacities, nodes
 from .league import league
 from .metrics import consistency_bars, quantile_loss, randomised_pit, skill, smoothing_factor
 from .reserve import reserve_scores

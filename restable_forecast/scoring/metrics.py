@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import binom
 
-from ..levels import LEVELS
+from ..contracts.levels import LEVELS
 
 
 def quantile_loss(observed: np.ndarray, quantiles: np.ndarray, levels: np.ndarray = LEVELS) -> np.ndarray:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..calendar import day_start, local_day
 from ..config import DAY, Config
 from ..errors import InputError
+from ..portfolio.calendar import day_start, local_day
 from .catalog import Entry, part_path
 from .files import digest
 

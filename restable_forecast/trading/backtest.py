@@ -7,18 +7,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .. import calendar
 from ..config import HOUR
+from ..forecasting.assemble import tables_of
+from ..forecasting.job import Job, Period
 from ..market.activation import with_activation
 from ..market.outlook import Outlook, at_steps, mase, price_outlook
 from ..market.settlement import settle, summary
 from ..market.strategies import Position, band_at, offer_table, revenue_band
-from ..observations import observe
-from ..portfolio import members_of
+from ..measurements.observations import observe
+from ..portfolio import calendar
+from ..portfolio.nodes import members_of
 from ..store.files import write_bytes, write_parquet
-from .assemble import tables_of
-from .job import Job, Period
-from .offers import band_of, market_of, position_of
+from .offer import band_of, market_of, position_of
 
 STRATEGIES = ("energy_only", "reliability", "revenue", "copula", "revenue_persistence")
 PERFECT = "revenue_perfect"

@@ -8,20 +8,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .. import calendar
 from ..config import HOUR, Config, Market
+from ..contracts.levels import PERCENTILES, QUANTILE_COLUMNS, chance_below
 from ..errors import InputError, listed
-from ..levels import PERCENTILES, QUANTILE_COLUMNS, chance_below
+from ..forecasting.assemble import Tables
+from ..forecasting.job import now
 from ..market.outlook import Outlook, at_steps, price_outlook
 from ..market.spreads import spreads
 from ..market.strategies import Position, copula_band, offer_table, revenue_band
+from ..operation.outbox import outbox_path
+from ..portfolio import calendar
 from ..reserve.volumes import reserve_at
 from ..store.files import write_csv, write_parquet
 from ..store.issued import Issue
 from ..store.view import Snapshot
-from .assemble import Tables
-from .job import now
-from .outbox import outbox_path
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from pandas.testing import assert_frame_equal
 
 from helpers import DAY, restable, table_of
 from restable_forecast.config import load_config
-from restable_forecast.pipeline.results import Results
+from restable_forecast.forecasting.results import Results
 
 
 def test_the_flows_forecast_backtest_and_score(project):

@@ -5,7 +5,7 @@ import pytest
 from helpers import ROOT, SHARED, config_of, needs_shared
 from restable_forecast.config import load_config
 from restable_forecast.errors import InputError
-from restable_forecast.portfolio import node_capacities, nodes, top_node
+from restable_forecast.portfolio.nodes import node_capacities, nodes, top_node
 
 TEXT = """name: x
 timezone: Europe/Paris

@@ -1,5 +1,5 @@
 from helpers import ROOT
-from restable_forecast.contract_pages import pages
+from restable_forecast.contracts.pages import pages
 
 
 def test_the_published_contracts_are_current():

@@ -4,10 +4,10 @@ import pvlib
 import pytest
 
 from helpers import SETTINGS, Project, utc
-from restable_forecast.calendar import seconds
 from restable_forecast.features.weather import weather_predictors
 from restable_forecast.inputs.ingest import ingest
-from restable_forecast.sun import position
+from restable_forecast.portfolio.calendar import seconds
+from restable_forecast.portfolio.sun import position
 
 
 def run(start, leads, plant="w1", **columns):

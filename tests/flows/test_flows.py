@@ -18,7 +18,7 @@ import yaml
 from pandas.testing import assert_frame_equal
 
 from helpers import DAY, ROOT, TWO_HORIZONS, free_port, restable, simulate, table_of, with_market
-from restable_forecast import calendar
+from restable_forecast.portfolio import calendar
 
 
 def wait_for(found, seconds):

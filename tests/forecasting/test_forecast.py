@@ -6,12 +6,12 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from helpers import DAY, ISSUE_TIME, TWO_HORIZONS, contents, simulate, table_of, utc
-from restable_forecast.contracts import FORECASTS, RESERVE, SCORES
+from restable_forecast.contracts.levels import QUANTILE_COLUMNS
+from restable_forecast.contracts.tables import FORECASTS, RESERVE, SCORES
 from restable_forecast.errors import InputError
-from restable_forecast.levels import QUANTILE_COLUMNS
 from restable_forecast.models.qrf import QuantileForest
-from restable_forecast.pipeline.live import prepare_scoring, score_issued
-from restable_forecast.portfolio import node_capacities
+from restable_forecast.operation.live import prepare_scoring, score_issued
+from restable_forecast.portfolio.nodes import node_capacities
 
 HOUR = pd.Timedelta("1h")
 LEARNING = ["stack", "qrf"]

@@ -13,11 +13,11 @@ import pytest
 
 from helpers import SHARED, config_of, needs_shared, utc
 from restable_forecast.config import WeatherSource
+from restable_forecast.contracts.variables import VARIABLES
 from restable_forecast.demo.grib import encode_run
 from restable_forecast.inputs.download import centres, http, needs
 from restable_forecast.inputs.download.runs import download
 from restable_forecast.inputs.ingest import ingest
-from restable_forecast.variables import VARIABLES
 
 DAY, RUN = date(2024, 6, 1), utc("2024-06-01")
 TEMPLATES = {

@@ -4,7 +4,7 @@ import pytest
 
 from helpers import table_of, utc
 from restable_forecast.inputs.ingest import ingest
-from restable_forecast.observations import observed
+from restable_forecast.measurements.observations import observed
 
 
 def flags(project):

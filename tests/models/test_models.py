@@ -5,14 +5,14 @@ from scipy.special import ndtr, ndtri
 from statsmodels.regression.quantile_regression import QuantReg
 
 from helpers import SETTINGS, config_of, utc
-from restable_forecast import calendar
+from restable_forecast.contracts.levels import LEVELS
 from restable_forecast.errors import InputError
 from restable_forecast.features.examples import Examples
-from restable_forecast.levels import LEVELS
 from restable_forecast.models import MODELS
 from restable_forecast.models.base import bounded
 from restable_forecast.models.knn_kde import density_quantiles
 from restable_forecast.models.stack.linear import fit_quantile
+from restable_forecast.portfolio import calendar
 
 SIGMA = 0.06
 

@@ -12,15 +12,15 @@ from pandas.testing import assert_frame_equal
 
 from helpers import DAY, ISSUE_TIME, contents, simulate, table_of, utc
 from restable_forecast.errors import InputError
+from restable_forecast.forecasting.backtest import prepare_backtest
+from restable_forecast.forecasting.fit import train_ahead
+from restable_forecast.forecasting.graph import run_periods
 from restable_forecast.inputs.ingest import ingest
 from restable_forecast.models.qlr import LinearQuantiles
 from restable_forecast.models.stack.fleet import Fleet
 from restable_forecast.models.stack.node import Node
-from restable_forecast.pipeline import live
-from restable_forecast.pipeline.backtest import prepare_backtest
-from restable_forecast.pipeline.fit import train_ahead
-from restable_forecast.pipeline.local import run_periods
-from restable_forecast.pipeline.status import status_of
+from restable_forecast.operation import live
+from restable_forecast.operation.status import status_of
 
 
 def spread(issue):

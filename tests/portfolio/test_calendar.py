@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import config_of, utc
-from restable_forecast import calendar
+from restable_forecast.portfolio import calendar
 
 WEEK = {"week_ahead": {"issue_time": "09:00", "weekday": "wednesday", "first_day": 5, "last_day": 9}}
 

@@ -12,7 +12,7 @@ from playwright.sync_api import Error, sync_playwright
 from helpers import DAY, SETTINGS, TWO_HORIZONS, simulate, utc, with_market
 from restable_forecast import verify
 from restable_forecast.demo.field_test import simulate_field_test
-from restable_forecast.pipeline.field_tests import schedule_tests
+from restable_forecast.operation.field_tests import schedule_tests
 
 HOSTILE = "=é/../</script><img src=x onerror=alert(1)>"
 

@@ -6,8 +6,8 @@ import pytest
 from icalendar import Calendar
 
 from helpers import TWO_HORIZONS, config_of, simulate, utc
-from restable_forecast.levels import LEVELS, QUANTILE_COLUMNS, chance_below
-from restable_forecast.pipeline.field_tests import schedule_tests
+from restable_forecast.contracts.levels import LEVELS, QUANTILE_COLUMNS, chance_below
+from restable_forecast.operation.field_tests import schedule_tests
 from restable_forecast.reserve.windows import best_windows
 
 

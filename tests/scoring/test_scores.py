@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.stats import norm
 
 from helpers import config_of, utc
-from restable_forecast.levels import LEVELS, QUANTILE_COLUMNS, at_level
-from restable_forecast.observations import observe
+from restable_forecast.contracts.levels import LEVELS, QUANTILE_COLUMNS, at_level
+from restable_forecast.measurements.observations import observe
 from restable_forecast.reserve.volumes import restable_reserve
 from restable_forecast.scoring.evaluate import evaluate
 from restable_forecast.scoring.metrics import consistency_bars, quantile_loss, randomised_pit, smoothing_factor

@@ -7,16 +7,16 @@ from pandas.testing import assert_frame_equal
 
 from helpers import DAY, ISSUE_TIME, table_of, utc, with_market
 from restable_forecast.config import Market
-from restable_forecast.contracts import OFFERS
+from restable_forecast.contracts.levels import LEVELS
+from restable_forecast.contracts.tables import OFFERS
 from restable_forecast.inputs.ingest import ingest
-from restable_forecast.levels import LEVELS
 from restable_forecast.market import paper
 from restable_forecast.market.activation import with_activation
 from restable_forecast.market.copula import kernel_copula
 from restable_forecast.market.outlook import price_outlook
 from restable_forecast.market.settlement import settle, summary
 from restable_forecast.market.strategies import Position, copula_band, offer_table, revenue_band
-from restable_forecast.pipeline import offers
+from restable_forecast.trading import offer as offers
 
 HOUR = timedelta(hours=1)
 PRICES = {"day_ahead_price": 50, "imbalance_price": 80, "up_capacity_price": 60, "down_capacity_price": 20}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import httpx
 
-from ...variables import VARIABLES, grib2_variable
+from ...contracts.variables import VARIABLES, grib2_variable
 from .http import Garbled, NotPublished, RemoteFile
 
 Span = tuple[int, int | None]  # first byte and end; the last message of a GFS file has no known end

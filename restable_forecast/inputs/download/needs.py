@@ -6,8 +6,8 @@ from datetime import date
 
 import pandas as pd
 
-from ... import calendar
 from ...config import DAY, HOUR, Config, WeatherSource
+from ...portfolio import calendar
 from .centres import steps_of
 
 RUN_EVERY = 6 * HOUR

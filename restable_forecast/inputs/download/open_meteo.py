@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...config import HOUR, WeatherSource
+from ...contracts.variables import VARIABLES
 from ...errors import InputError
-from ...variables import VARIABLES
 from .http import Garbled, NotPublished, Service
 from .needs import Need
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from cfgrib.messages import MISSING_VAUE_INDICATOR, FileStream, Message
 
+from ...contracts.variables import VARIABLES, Match, grib1_variable, grib2_variable
 from ...errors import InputError, listed
-from ...variables import VARIABLES, Match, grib1_variable, grib2_variable
 from .framing import check_framing
 from .grid import Stencil, stencil
 

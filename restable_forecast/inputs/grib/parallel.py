@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...config.machine import cores
 from ...errors import InputError
-from ...machine import cores
 from .decode import Sites, decode_file
 
 

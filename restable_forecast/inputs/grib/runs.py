@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...variables import VARIABLES
+from ...contracts.variables import VARIABLES
 from .decode import POINTS
 
 HOUR = np.timedelta64(1, "h")

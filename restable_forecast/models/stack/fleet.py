@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ...config.machine import cores
 from ...features.examples import Examples
-from ...machine import cores
 from .expected import Envelope, Expected
 from .folds import FOLDS, folds_of, shifted_rows
 from .inputs import Columns, choose_neighbours, own_inputs, with_neighbours

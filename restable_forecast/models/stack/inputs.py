@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ...calendar import seconds
 from ...config import Plant
 from ...features.examples import Examples
 from ...features.weather import FAR_LAGS, NEAR_LAGS, column_name, split_name
-from ...sun import clear_sky
+from ...portfolio.calendar import seconds
+from ...portfolio.sun import clear_sky
 
 NEIGHBOURS = 8
 DUSK = 30.0  # W/m2, added to clear sky so that ratios stay tame at sunrise

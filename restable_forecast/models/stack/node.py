@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...contracts.levels import LEVELS, at_level
 from ...features.examples import Examples
-from ...levels import LEVELS, at_level
 from ...reserve.volumes import block_starts
 from ..base import Prediction, with_mean
 from ..boosting import at_all_levels

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from ...contracts.levels import LEVELS
 from ...features.examples import Examples
-from ...levels import LEVELS
 from ..climatology import Climatology
 from .folds import shifted_rows
 from .spread import KNOTS

@@ -1,0 +1,1 @@
+"""What all rooms agree on: table schemas, quantile levels and weather variables."""

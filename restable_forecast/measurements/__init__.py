@@ -1,0 +1,1 @@
+"""What the meters said: power by plant, and its flags."""

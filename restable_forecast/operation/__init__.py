@@ -1,0 +1,1 @@
+"""Daily operation: the issue and its record, the outbox, test windows, status and alerts."""

@@ -1,0 +1,1 @@
+"""Tomorrow's offer, and the offers of a backtest."""
