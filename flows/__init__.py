@@ -1,4 +1,4 @@
-"""Prefect flows. Wiring only: the work is done by `restable_forecast.pipeline`."""
+"""Prefect flows, one a file. They are wiring only."""
 
 import os
 
@@ -7,6 +7,15 @@ os.environ.setdefault("DO_NOT_TRACK", "1")
 os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
 os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "180")  # a first start can take 30 s
 
-from .definitions import backtest, campaign, forecast, ingest, offer, refit, schedule, score, status, verify
+from .backtest import backtest
+from .campaign import campaign
+from .forecast import forecast
+from .ingest import ingest
+from .offer import offer
+from .refit import refit
+from .schedule import schedule
+from .score import score
+from .status import status
+from .verify import verify
 
 __all__ = ["backtest", "campaign", "forecast", "ingest", "offer", "refit", "schedule", "score", "status", "verify"]

@@ -12,7 +12,13 @@ from restable_forecast.config import HOUR, Config, Horizon
 from restable_forecast.portfolio.calendar import WEEKDAYS
 from restable_forecast.store.files import safe_name
 
-from . import definitions
+from .campaign import campaign
+from .forecast import forecast
+from .ingest import ingest
+from .offer import offer
+from .refit import REFIT_LEAD, refit
+from .score import score
+from .status import status
 
 MINUTE = timedelta(minutes=1)
 
@@ -42,20 +48,18 @@ def deployments(config: Config, store: Path, dask: str | None = None) -> list[Ru
     minute = (
         next(iter(horizons.values())).issue_time.minute - 20
     ) % 60  # so that little is left to read at the issue time
-    found = [
-        deploy(definitions.ingest, "ingest", [Cron(f"{minute} * * * *", timezone=config.timezone)], unattended=True)
-    ]
+    found = [deploy(ingest, "ingest", [Cron(f"{minute} * * * *", timezone=config.timezone)], unattended=True)]
     for name, horizon in horizons.items():
         common = {"horizon": name, "unattended": True}
         found += [
-            deploy(definitions.refit, f"refit-{name}", [around(config, horizon, -definitions.REFIT_LEAD)], **common),
-            deploy(definitions.forecast, name, [around(config, horizon)], dask=dask, **common),
-            deploy(definitions.score, f"score-{name}", [around(config, horizon, 2 * HOUR)], **common),
+            deploy(refit, f"refit-{name}", [around(config, horizon, -REFIT_LEAD)], **common),
+            deploy(forecast, name, [around(config, horizon)], dask=dask, **common),
+            deploy(score, f"score-{name}", [around(config, horizon, 2 * HOUR)], **common),
         ]
     if config.market and "day_ahead" in horizons:
         found.append(
             deploy(
-                definitions.offer,
+                offer,
                 "offer",
                 [around(config, horizons["day_ahead"], 5 * MINUTE)],
                 dask=dask,
@@ -69,6 +73,6 @@ def deployments(config: Config, store: Path, dask: str | None = None) -> list[Ru
     }
     return [
         *found,
-        deploy(definitions.status, "status", list(checks.values())),
-        deploy(definitions.campaign, "campaign", [], dask=dask),
+        deploy(status, "status", list(checks.values())),
+        deploy(campaign, "campaign", [], dask=dask),
     ]

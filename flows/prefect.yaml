@@ -13,51 +13,51 @@ pull:
 
 deployments:
   - name: ingest
-    entrypoint: restable_forecast.flows.definitions.ingest
+    entrypoint: restable_forecast.flows.ingest
     work_pool: *pool
     parameters: {<<: *portfolio, unattended: true}
     schedules: [{<<: *zone, cron: "10 * * * *"}]
   - name: refit-day_ahead  # an hour before the issue time
-    entrypoint: restable_forecast.flows.definitions.refit
+    entrypoint: restable_forecast.flows.refit
     work_pool: *pool
     parameters: {<<: *portfolio, horizon: day_ahead, unattended: true}
     schedules: [{<<: *zone, cron: "30 7 * * *"}]
   - name: day_ahead
-    entrypoint: restable_forecast.flows.definitions.forecast
+    entrypoint: restable_forecast.flows.forecast
     work_pool: *pool
     parameters: {<<: *portfolio, horizon: day_ahead, unattended: true}
     schedules: [{<<: *zone, cron: "30 8 * * *"}]
   - name: score-day_ahead
-    entrypoint: restable_forecast.flows.definitions.score
+    entrypoint: restable_forecast.flows.score
     work_pool: *pool
     parameters: {<<: *portfolio, horizon: day_ahead, unattended: true}
     schedules: [{<<: *zone, cron: "30 10 * * *"}]
   - name: refit-week_ahead
-    entrypoint: restable_forecast.flows.definitions.refit
+    entrypoint: restable_forecast.flows.refit
     work_pool: *pool
     parameters: {<<: *portfolio, horizon: week_ahead, unattended: true}
     schedules: [{<<: *zone, cron: "0 8 * * 3"}]
   - name: week_ahead
-    entrypoint: restable_forecast.flows.definitions.forecast
+    entrypoint: restable_forecast.flows.forecast
     work_pool: *pool
     parameters: {<<: *portfolio, horizon: week_ahead, unattended: true}
     schedules: [{<<: *zone, cron: "0 9 * * 3"}]
   - name: score-week_ahead
-    entrypoint: restable_forecast.flows.definitions.score
+    entrypoint: restable_forecast.flows.score
     work_pool: *pool
     parameters: {<<: *portfolio, horizon: week_ahead, unattended: true}
     schedules: [{<<: *zone, cron: "0 11 * * 3"}]
   - name: offer  # make it active if the portfolio has a `market` section
-    entrypoint: restable_forecast.flows.definitions.offer
+    entrypoint: restable_forecast.flows.offer
     work_pool: *pool
     parameters: {<<: *portfolio, unattended: true}
     schedules: [{<<: *zone, cron: "35 8 * * *", active: false}]
   - name: status
-    entrypoint: restable_forecast.flows.definitions.status
+    entrypoint: restable_forecast.flows.status
     work_pool: *pool
     parameters: *portfolio
     schedules: [{<<: *zone, cron: "1 9 * * *"}, {<<: *zone, cron: "31 9 * * 3"}]
   - name: campaign
-    entrypoint: restable_forecast.flows.definitions.campaign
+    entrypoint: restable_forecast.flows.campaign
     work_pool: *pool
     parameters: *portfolio

@@ -17,7 +17,7 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 
 from restable_forecast.config import Config
 
-from .schedules import deployments
+from .deployments import deployments
 
 log = logging.getLogger("restable_forecast")
 START_SECONDS = 180

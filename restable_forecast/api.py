@@ -16,13 +16,15 @@ from .config import Config, Layout
 from .config.load import from_options, read_settings, validated
 from .delivery.verdict import Options, Verdict
 from .errors import InputError
-from .forecasting.backtest import finish_backtest, prepare_backtest, running
-from .forecasting.graph import run_periods
+from .forecasting import graph
+from .forecasting.backtest import BacktestRequest
+from .forecasting.executor import threads
 from .forecasting.job import choose_horizon, results_folder, store_of
 from .forecasting.results import Results
-from .models import MODELS, PLANT_SUM, Kind
+from .models import MODELS, PLANT_SUM, ModelKind
 from .models.custom import Custom
-from .operation import live
+from .operation import scoring
+from .operation.issuing import IssueRequest, issue_forecast
 from .operation.verify import verify_file
 from .portfolio.nodes import node_capacities
 from .store.files import safe_name, writable, write_parquet
@@ -110,10 +112,9 @@ def forecast(
     out: str | Path | None = None,
 ) -> Forecast:
     """Issue one forecast and put it on record, as `restable forecast` does."""
-    folder = _folder(out)
-    prepared = live.prepare_forecast(portfolio._config, portfolio.store, _day(day) if day else None, horizon, model)
-    run_periods(prepared.job, [prepared.period])
-    issue = live.finish_forecast(prepared, folder)
+    request = IssueRequest(_day(day) if day else None, horizon, model)
+    with threads() as executor:
+        issue = issue_forecast(executor, portfolio._config, portfolio.store, request, _folder(out)).result()
     return Forecast(
         pd.read_parquet(issue.folder / "forecasts.parquet"),
         pd.read_parquet(issue.folder / "reserve.parquet"),
@@ -133,15 +134,17 @@ def backtest(
     out: str | Path | None = None,
 ) -> Results:
     """Replay and score the issue days from `first` to `last`, as `restable backtest` does."""
+    from .trading.backtest import trader_for  # loads libraries that a daily forecast does without
+
     config, store, days = portfolio._config, portfolio.store, (_day(first), _day(last))
     folder = _folder(out) or results_folder(
         config, store, "backtest", choose_horizon(config, horizon), *days, uuid.uuid4().hex[:6]
     )
     models, sources = ([names] if isinstance(names, str) else names for names in (models, sources))
-    prepared = prepare_backtest(config, store, *days, horizon, models, refit, sources)
-    with running(prepared):
-        run_periods(prepared.job, prepared.periods)
-        return replace(finish_backtest(prepared, folder), _scratch=portfolio._scratch)
+    request = BacktestRequest(*days, horizon, models, refit, sources)
+    with threads() as executor:
+        results = graph.backtest(executor, config, store, request, folder, trader_for)
+    return replace(results, _scratch=portfolio._scratch)
 
 
 def score(
@@ -155,9 +158,9 @@ def score(
     """Score the forecasts that were issued from `first` to `last`, as `restable score` does."""
     config, store, days = portfolio._config, portfolio.store, (_day(first), _day(last))
     folder = _folder(out) or results_folder(config, store, "score", choose_horizon(config, horizon), *days)
-    return replace(
-        live.score_issued(live.prepare_scoring(config, store, *days, horizon), folder), _scratch=portfolio._scratch
-    )
+    with threads() as executor:
+        results = scoring.score(executor, config, store, *days, horizon, folder)
+    return replace(results, _scratch=portfolio._scratch)
 
 
 def verify(
@@ -188,4 +191,4 @@ def register_model(name: str, new: Callable[[], Any]) -> None:
     """
     if not re.fullmatch(r"\w+", name) or name == PLANT_SUM or (name in MODELS and not MODELS[name].registration):
         raise InputError(f"'{name}' cannot name your model. Use letters, digits and _, and no built-in model's name.")
-    MODELS[name] = Kind(partial(Custom, name, new), registration=uuid.uuid4().hex)
+    MODELS[name] = ModelKind(partial(Custom, name, new), registration=uuid.uuid4().hex)

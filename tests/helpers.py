@@ -14,9 +14,11 @@ import yaml
 
 from restable_forecast.config import Config, load_config
 from restable_forecast.demo.atmosphere import Atmosphere, weather_table
-from restable_forecast.forecasting.backtest import finish_backtest, prepare_backtest, running
-from restable_forecast.forecasting.graph import run_periods
-from restable_forecast.operation.live import finish_forecast, prepare_forecast
+from restable_forecast.forecasting import graph
+from restable_forecast.forecasting.backtest import BacktestRequest
+from restable_forecast.forecasting.executor import threads
+from restable_forecast.operation.issuing import IssueRequest, issue_forecast
+from restable_forecast.trading.backtest import trader_for
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -81,15 +83,13 @@ class Project:
         return Project(self.folder / name, dict(self.settings), self.production.copy(), self.weather.copy())
 
     def forecast(self, day=DAY, model="qrf", horizon=None):
-        prepared = prepare_forecast(self.config, self.store, day, horizon, model)
-        run_periods(prepared.job, [prepared.period])
-        return finish_forecast(prepared)
+        with threads() as executor:
+            return issue_forecast(executor, self.config, self.store, IssueRequest(day, horizon, model)).result()
 
     def backtest(self, first=DAY, last=DAY, models=("qrf",), **options):
-        prepared = prepare_backtest(self.config, self.store, first, last, models=models, **options)
-        with running(prepared):
-            run_periods(prepared.job, prepared.periods)
-            return finish_backtest(prepared, self.folder / "out")
+        request = BacktestRequest(first, last, models=models, **options)
+        with threads() as executor:
+            return graph.backtest(executor, self.config, self.store, request, self.folder / "out", trader_for)
 
 
 def simulate(folder, first="2024-02-25", last="2024-04-09", hours=72, every=1, runs="12h", **settings):

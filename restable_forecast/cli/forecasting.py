@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 
 
 def _check_forecast(portfolio: "Config", store: Path, day: date | None, horizon: str | None, model: str | None) -> None:
-    from ..operation.live import prepare_forecast
+    from ..operation.issuing import IssueRequest, prepare_forecast
 
     if not any(source.provider for source in portfolio.weather):  # or else the flow has yet to download
-        prepare_forecast(portfolio, store, day, horizon, model)
+        prepare_forecast(portfolio, store, IssueRequest(day, horizon, model))
 
 
 def forecast(
@@ -30,7 +30,7 @@ def forecast(
     dask: Dask = None,
 ) -> None:
     """Issue one forecast, training first if needed."""
-    from ..operation.live import page_path
+    from ..operation.issuing import page_path
     from ..report.summaries import of_forecast
     from .console import flows, print_summaries
 
@@ -55,7 +55,7 @@ def backtest(
     last: Last,
     horizon: Horizon = None,
     model: Annotated[list[str] | None, typer.Option(help="Repeat it to compare. Benchmarks are always added.")] = None,
-    refit: Annotated[str | None, typer.Option(help="Days between fits, like 7d, or monthly.")] = None,
+    refit: Annotated[str | None, typer.Option(help="Days between refits, like 7d, or monthly.")] = None,
     source: Annotated[
         list[str] | None, typer.Option(help="Repeat it to compare weather sources; a+b uses both.")
     ] = None,
@@ -64,11 +64,11 @@ def backtest(
     dask: Dask = None,
 ) -> None:
     """Replay past issue days, and score them."""
-    from ..forecasting.backtest import prepare_backtest
+    from ..forecasting.backtest import BacktestRequest, prepare_backtest
     from .console import flows
 
     portfolio, store = open_portfolio(config, store, out)
-    prepare_backtest(portfolio, store, first, last, horizon, model or (), refit, source or ())
+    prepare_backtest(portfolio, store, BacktestRequest(first, last, horizon, model or (), refit, source or ()))
     _print_results(
         portfolio, flows().backtest(portfolio.path, first, last, horizon, model, refit, source, store, out, dask)
     )
@@ -78,7 +78,7 @@ def score(
     config: ConfigFile, first: First, last: Last, horizon: Horizon = None, store: Store = None, out: Out = None
 ) -> None:
     """Score the forecasts that were really issued."""
-    from ..operation.live import prepare_scoring
+    from ..operation.scoring import prepare_scoring
     from .console import flows
 
     portfolio, store = open_portfolio(config, store, out)

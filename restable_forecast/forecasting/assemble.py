@@ -21,7 +21,7 @@ from ..store.files import atomic, safe_name, write_json, write_parquet
 from .fit import Outcome, read_outcome
 from .job import Candidate, Job, Period
 from .plan import Fit, plan
-from .workspace import Workspace, close_workspace, workspace
+from .workspace import Workspace, close_workspace, open_workspace
 
 DECIMALS = 6  # one watt
 
@@ -62,42 +62,44 @@ def notes_of(job: Job, period: Period) -> Notes:
 
 
 def assemble(job: Job, period: Period) -> None:
-    space, notes = workspace(job, period), Notes()
+    workspace, notes = open_workspace(job, period), Notes()
     for candidate in job.candidates:
-        planned = plan(space, candidate)
+        planned = plan(workspace, candidate)
         outcomes = {fit: read_outcome(job, period, fit) for fit in planned.fits}
-        _note(space, notes, candidate, outcomes)
+        _note(workspace, notes, candidate, outcomes)
         methods = MODELS[candidate.model].reserve_methods
-        by_members = {members: _mix(space, weights, outcomes, methods) for members, weights in planned.weights.items()}
-        _write(space, candidate.label, by_members)
+        by_members = {
+            members: _mix(workspace, weights, outcomes, methods) for members, weights in planned.weights.items()
+        }
+        _write(workspace, candidate.label, by_members)
         if job.adds_plant_sum and candidate is job.candidates[0]:
-            _write(space, PLANT_SUM, {members: _sum_of_plants(by_members, members) for members in by_members})
+            _write(workspace, PLANT_SUM, {members: _sum_of_plants(by_members, members) for members in by_members})
     write_json(job.folder(period) / "notes.json", vars(notes))  # last: it marks the period done
     shutil.rmtree(job.folder(period) / "parts", ignore_errors=True)
     close_workspace(job, period)
 
 
-def _note(space: Workspace, notes: Notes, candidate: Candidate, outcomes: dict[Fit, Outcome]) -> None:
-    planned = plan(space, candidate)
+def _note(workspace: Workspace, notes: Notes, candidate: Candidate, outcomes: dict[Fit, Outcome]) -> None:
+    planned = plan(workspace, candidate)
     failures = [outcome.failure for outcome in outcomes.values() if outcome.failure]
     notes.warnings = list(dict.fromkeys([*notes.warnings, *planned.warnings, *failures]))
-    failed = [(issue.isoformat(), "model_failed") for issue in space.steps.issued_at.unique() if failures]
+    failed = [(issue.isoformat(), "model_failed") for issue in workspace.steps.issued_at.unique() if failures]
     notes.fallbacks += [(candidate.label, *fallback) for fallback in sorted([*planned.fallbacks, *failed])]
     for outcome in (outcome for outcome in outcomes.values() if outcome.importance):
         notes.importance[candidate.label] = outcome.importance
-    if candidate is space.job.candidates[0]:
-        profile = space.profile(WeatherChoice(candidate.sources))
+    if candidate is workspace.job.candidates[0]:
+        profile = workspace.profile(WeatherChoice(candidate.sources))
         notes.training_period = [profile.first.isoformat(), profile.last.isoformat()]
         for source, start in sorted(planned.runs):
             notes.weather_runs.setdefault(source, []).append(pd.Timestamp(start, unit="s", tz="UTC").isoformat())
 
 
 def _mix(
-    space: Workspace, weights: dict[Fit, np.ndarray], outcomes: dict[Fit, Outcome], methods: tuple[str, ...]
+    workspace: Workspace, weights: dict[Fit, np.ndarray], outcomes: dict[Fit, Outcome], methods: tuple[str, ...]
 ) -> Prediction:
     """A node's forecast in MW."""
-    plants = {plant.id: plant for plant in space.job.config.plants}
-    quantiles, mean = np.zeros((len(space.steps), len(LEVELS))), np.zeros(len(space.steps))
+    plants = {plant.id: plant for plant in workspace.job.config.plants}
+    quantiles, mean = np.zeros((len(workspace.steps), len(LEVELS))), np.zeros(len(workspace.steps))
     # Where a fallback gives no band by one of the model's methods, that band is zero.
     reserve = {method: np.zeros(len(mean)) for method in methods}
     for fit, weight in weights.items():
@@ -116,10 +118,10 @@ def _sum_of_plants(by_members: dict[Members, Prediction], members: Members) -> P
     return Prediction(np.asarray(sum(p.quantiles for p in plants)), np.asarray(sum(p.mean for p in plants)))
 
 
-def _write(space: Workspace, label: str, by_members: dict[Members, Prediction]) -> None:
-    tables = tables_of(space.job, space.period, label)
-    write_tables(tables.forecasts, _forecast_tables(space, label, by_members))
-    write_parquet(tables.reserve, _reserve_table(space, label, by_members))
+def _write(workspace: Workspace, label: str, by_members: dict[Members, Prediction]) -> None:
+    tables = tables_of(workspace.job, workspace.period, label)
+    write_tables(tables.forecasts, _forecast_tables(workspace, label, by_members))
+    write_parquet(tables.reserve, _reserve_table(workspace, label, by_members))
 
 
 def write_tables(path: Path, tables: Iterable[pa.Table]) -> None:
@@ -136,8 +138,8 @@ def write_tables(path: Path, tables: Iterable[pa.Table]) -> None:
             writer.write_table(table)
 
 
-def _forecast_tables(space: Workspace, label: str, by_members: dict[Members, Prediction]) -> Iterator[pa.Table]:
-    config, steps = space.job.config, space.steps
+def _forecast_tables(workspace: Workspace, label: str, by_members: dict[Members, Prediction]) -> Iterator[pa.Table]:
+    config, steps = workspace.job.config, workspace.steps
     capacities = node_capacities(config)
     times = {"issued_at": pa.array(steps.issued_at), "time": pa.array(steps.time)}
     for node, members in nodes(config).items():
@@ -147,8 +149,8 @@ def _forecast_tables(space: Workspace, label: str, by_members: dict[Members, Pre
         yield pa.table(times | names | dict(zip(["mean", *QUANTILE_COLUMNS], values, strict=True)))
 
 
-def _reserve_table(space: Workspace, label: str, by_members: dict[Members, Prediction]) -> pd.DataFrame:
-    config, steps = space.job.config, space.steps
+def _reserve_table(workspace: Workspace, label: str, by_members: dict[Members, Prediction]) -> pd.DataFrame:
+    config, steps = workspace.job.config, workspace.steps
     starts = block_starts(steps.block.to_numpy())
     blocks = steps.groupby("block").agg(issued_at=("issued_at", "first"), start=("time", "min"), end=("time", "max"))
     blocks["end"] += config.resolution

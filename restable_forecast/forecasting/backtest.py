@@ -19,8 +19,20 @@ from ..store.files import digest, drop_abandoned
 from .assemble import Notes, notes_of, tables_of
 from .job import Job, Period, choose_candidates, choose_horizon, code_fingerprint, issue_days
 from .readiness import check_history
-from .results import Results, publish
-from .workspace import workspace
+from .results import Appendix, Results, publish
+from .workspace import open_workspace
+
+
+@dataclass(frozen=True)
+class BacktestRequest:
+    """What a user asks for. What is left out is as configured."""
+
+    first: date
+    last: date
+    horizon: str | None = None
+    models: Sequence[str] = ()
+    refit: str | None = None
+    sources: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -29,24 +41,23 @@ class Backtest:
     periods: tuple[Period, ...]
 
 
-def prepare_backtest(
-    config: Config,
-    store: Path,
-    first: date,
-    last: date,
-    horizon: str | None = None,
-    models: Sequence[str] = (),
-    refit: str | None = None,
-    sources: Sequence[str] = (),
-) -> Backtest:
+@dataclass(frozen=True)
+class Trader:
+    """What `trading` adds to a backtest: a task for each period, and an appendix to the results."""
+
+    forecast_prices: Callable[[Job, Period], None]
+    trade: Callable[[Job, tuple[Period, ...], Path], Appendix]
+
+
+def prepare_backtest(config: Config, store: Path, request: BacktestRequest) -> Backtest:
     """Ingest what is new and check the request. A request that is refused leaves the store as it was."""
-    horizon = choose_horizon(config, horizon)
+    first, last, horizon = request.first, request.last, choose_horizon(config, request.horizon)
     try:
-        rule = check_refit(refit or config.training.refit)
+        rule = check_refit(request.refit or config.training.refit)
     except ValueError as error:
         raise InputError(f"--refit: {error}.") from None
-    chosen = [name for name in models if name != PLANT_SUM] or [config.model]
-    candidates = choose_candidates(config, horizon, [*chosen, *BENCHMARKS], sources)
+    chosen = [name for name in request.models if name != PLANT_SUM] or [config.model]
+    candidates = choose_candidates(config, horizon, [*chosen, *BENCHMARKS], request.sources)
     periods = tuple(
         Period(days[0], days) for days in calendar.split_at_refits(issue_days(config, horizon, first, last), rule)
     )
@@ -71,7 +82,7 @@ def prepare_backtest(
         )
         _check_period(job, first, last)
         for candidate in candidates:
-            check_history(workspace(job, periods[0]), candidate)
+            check_history(open_workspace(job, periods[0]), candidate)
     return Backtest(job, periods)
 
 
@@ -94,7 +105,7 @@ def _check_period(job: Job, first: date, last: date) -> None:
 
 
 @contextmanager
-def running(backtest: Backtest) -> Iterator[None]:
+def holding_folder(backtest: Backtest) -> Iterator[None]:
     """Hold the backtest's folder. It outlives an interruption, to be resumed, and goes once the work is done."""
     work = backtest.job.work
     work.mkdir(parents=True, exist_ok=True)
@@ -104,33 +115,14 @@ def running(backtest: Backtest) -> Iterator[None]:
     drop_abandoned(work.parent)
 
 
-def price_step(job: Job) -> Callable[[Job, Period], None] | None:
-    """The further step that each period needs if the backtest trades."""
-    if not job.config.market:
-        return None
-    from ..trading.backtest import forecast_prices
-    from ..trading.offer import trades
-
-    return forecast_prices if trades(job.config, job.horizon_name) else None
-
-
-def finish_backtest(backtest: Backtest, out: Path) -> Results:
+def finish_backtest(backtest: Backtest, out: Path, trader: Trader | None) -> Results:
     job, periods, notes = backtest.job, backtest.periods, Notes()
     for period in periods:
         own = notes_of(job, period)
         notes.warnings += own.warnings
         notes.fallbacks += own.fallbacks
         notes.importance |= own.importance
-    trading = None
-    if forecast_prices := price_step(job):
-        from ..trading.backtest import trade
-
-        for period in periods:
-            forecast_prices(job, period)  # unless a flow has done so
-        trading = trade(job, periods, out)
-        notes.warnings += trading.warnings
+    appendix = trader.trade(job, periods, out) if trader else None
     tables = [tables_of(job, period, label) for label in job.labels for period in periods]
     title = f"{job.horizon_name.replace('_', '-')} backtest, issue days {periods[0].days[0]} to {periods[-1].days[-1]}"
-    return publish(
-        job.snapshot, tables, out, title, notes, *((trading.tables, trading.remarks) if trading else ({}, []))
-    )
+    return publish(job.snapshot, tables, out, title, notes, appendix)

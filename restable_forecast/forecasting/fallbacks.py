@@ -19,27 +19,27 @@ STALE_SHARE = 0.1  # of a node's capacity, from which the node counts as having 
 
 
 @dataclass(frozen=True)
-class Served:
+class WeatherByStep:
     choices: list[WeatherChoice]
     choice: np.ndarray  # for each step, a position in `choices`
     unseen: np.ndarray  # by step and plant: counted on, but without weather
 
 
-def weather_for(space: Workspace, candidate: Candidate, columns: list[int], counted: np.ndarray) -> Served:
+def weather_for(workspace: Workspace, candidate: Candidate, columns: list[int], counted: np.ndarray) -> WeatherByStep:
     """`counted` has a column for each of the node's plants, and `columns` their positions in the portfolio."""
-    capacity = counted * np.array([space.job.config.plants[column].capacity_mw for column in columns])
+    capacity = counted * np.array([workspace.job.config.plants[column].capacity_mw for column in columns])
     choices, choice, unseen = [WeatherChoice(candidate.sources)], np.zeros(len(counted), dtype=int), counted.copy()
     for sources in (candidate.sources, *candidate.spares):
         if not (lacking := unseen.any(axis=1)).any():
             break
-        lag = _node_lag(lags(space, sources)[:, columns], capacity)
+        lag = _node_lag(lags(workspace, sources)[:, columns], capacity)
         for extra in np.unique(lag[lacking]):
             option = WeatherChoice(sources, timedelta(seconds=int(extra)))
-            missing = _without_weather(space, option)[:, columns] & counted
+            missing = _without_weather(workspace, option)[:, columns] & counted
             better = (lag == extra) & ((missing * capacity).sum(axis=1) < (unseen * capacity).sum(axis=1))
             choices.append(option)
             choice[better], unseen[better] = len(choices) - 1, missing[better]
-    return Served(choices, choice, unseen)
+    return WeatherByStep(choices, choice, unseen)
 
 
 def _node_lag(lag: np.ndarray, capacity: np.ndarray) -> np.ndarray:
@@ -49,12 +49,12 @@ def _node_lag(lag: np.ndarray, capacity: np.ndarray) -> np.ndarray:
     return node
 
 
-def lags(space: Workspace, sources: tuple[str, ...]) -> np.ndarray:
+def lags(workspace: Workspace, sources: tuple[str, ...]) -> np.ndarray:
     """By step and plant: how many seconds older its run is than those that the models learned from."""
 
     def build() -> np.ndarray:
-        choice, steps, config = WeatherChoice(sources), space.steps, space.job.config
-        usual, runs = space.profile(choice).run_ages, space.weather(choice).runs
+        choice, steps, config = WeatherChoice(sources), workspace.steps, workspace.job.config
+        usual, runs = workspace.profile(choice).run_ages, workspace.weather(choice).runs
         lag = np.zeros((len(steps), len(config.plants)))
         for column, plant in enumerate(config.plants):
             ages = run_ages(steps, runs[plant.id])
@@ -65,25 +65,25 @@ def lags(space: Workspace, sources: tuple[str, ...]) -> np.ndarray:
                 )
                 was_due = age - extra >= config.source(source).delay.total_seconds()
                 lag[:, column] = np.maximum(lag[:, column], np.where(was_due, extra, 0))
-        return _by_block(space, lag)
+        return _by_block(workspace, lag)
 
-    return space.once(("lags", sources), build)
+    return workspace.once(("lags", sources), build)
 
 
-def _without_weather(space: Workspace, choice: WeatherChoice) -> np.ndarray:
+def _without_weather(workspace: Workspace, choice: WeatherChoice) -> np.ndarray:
     def build() -> np.ndarray:
-        future = space.future(choice)
+        future = workspace.future(choice)
         missing = [~future.of((p.id,)).has_weather | (p.id not in future.predictors) for p in future.plants]
-        return _by_block(space, np.column_stack(missing))
+        return _by_block(workspace, np.column_stack(missing))
 
-    return space.once(("without weather", choice), build)
-
-
-def _by_block(space: Workspace, values: np.ndarray) -> np.ndarray:
-    return pd.DataFrame(values).groupby(space.steps.block).transform("max").to_numpy()
+    return workspace.once(("without weather", choice), build)
 
 
-def runs_used(space: Workspace, choice: WeatherChoice, steps: np.ndarray) -> set[tuple[str, int]]:
+def _by_block(workspace: Workspace, values: np.ndarray) -> np.ndarray:
+    return pd.DataFrame(values).groupby(workspace.steps.block).transform("max").to_numpy()
+
+
+def runs_used(workspace: Workspace, choice: WeatherChoice, steps: np.ndarray) -> set[tuple[str, int]]:
     """Source and start, in seconds."""
-    tables = space.weather(choice).runs.values()
+    tables = workspace.weather(choice).runs.values()
     return {(source, int(run)) for runs in tables for source in runs for run in runs[source][steps].dropna().unique()}

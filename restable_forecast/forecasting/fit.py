@@ -15,7 +15,7 @@ from ..portfolio.nodes import Members, capacity, nodes, top_node
 from ..store.files import digest, write_bytes
 from .job import Job, Period
 from .plan import Fit, climatology_of, plan
-from .workspace import Workspace, workspace
+from .workspace import Workspace, open_workspace
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class Outcome:
     importance: dict[str, float] = field(default_factory=dict)
 
 
-def fits_by_node(job: Job, period: Period) -> list[list[Fit]]:
+def plan_fits(job: Job, period: Period) -> list[list[Fit]]:
     """All that a period has to train, in groups that can run side by side, the largest first."""
-    space = workspace(job, period)
+    workspace = open_workspace(job, period)
     groups: dict[Members, list[Fit]] = {}
-    for fit in dict.fromkeys(fit for candidate in job.candidates for fit in plan(space, candidate).fits):
+    for fit in dict.fromkeys(fit for candidate in job.candidates for fit in plan(workspace, candidate).fits):
         groups.setdefault(fit.members, []).append(fit)
     return [groups[members] for members in sorted(groups, key=len, reverse=True)]
 
@@ -38,25 +38,25 @@ def forecast_plants(job: Job, period: Period, groups: list[list[Fit]]) -> None:
     """Run the stages that all nodes share."""
     for model, choice in dict.fromkeys((fit.model, fit.choice) for fits in groups for fit in fits):
         with contextlib.suppress(Exception):  # each node meets the error again, and falls back or reports it
-            workspace(job, period).derived_future(model, choice)
+            open_workspace(job, period).derived_future(model, choice)
 
 
-def forecast_node(job: Job, period: Period, fits: list[Fit]) -> None:
+def forecast_nodes(job: Job, period: Period, fits: list[Fit]) -> None:
     for fit in fits:
         if not (path := _outcome_path(job, period, fit)).exists():
-            write_bytes(path, pickle.dumps(_outcome(workspace(job, period), fit)))
+            write_bytes(path, pickle.dumps(_outcome(open_workspace(job, period), fit)))
 
 
 def train_ahead(job: Job, period: Period) -> None:
     """Train the usual models before the issue time, so that the forecast has only to load them."""
-    space, candidate = workspace(job, period), job.candidates[0]
+    workspace, candidate = open_workspace(job, period), job.candidates[0]
     choice = WeatherChoice(candidate.sources)
-    profile = space.profile(choice)
+    profile = workspace.profile(choice)
     for members in dict.fromkeys(nodes(job.config).values()):
         present = tuple(plant for plant in members if plant in profile.learnable and profile.measured_days[plant])
         blind = tuple(plant for plant in present if candidate.sources and plant not in profile.columns)
         if blind != present:
-            _model(space, Fit(candidate.model, choice, present, blind))
+            _model(workspace, Fit(candidate.model, choice, present, blind))
 
 
 def read_outcome(job: Job, period: Period, fit: Fit) -> Outcome:
@@ -67,16 +67,18 @@ def _outcome_path(job: Job, period: Period, fit: Fit) -> Path:
     return job.folder(period) / "parts" / f"{digest('outcome', fit)}.pickle"
 
 
-def _outcome(space: Workspace, fit: Fit) -> Outcome:
+def _outcome(workspace: Workspace, fit: Fit) -> Outcome:
     """One node that fails must not cost the others their forecast."""
     failure = ""
     for attempt in dict.fromkeys([fit, climatology_of(fit.members)]):
         try:
-            model = _model(space, attempt)
-            future = space.derived_future(attempt.model, attempt.choice).of(attempt.members, attempt.without_weather)
+            model = _model(workspace, attempt)
+            future = workspace.derived_future(attempt.model, attempt.choice).of(
+                attempt.members, attempt.without_weather
+            )
             prediction = bounded(model.predict(future), future.ceiling)
             return Outcome(
-                prediction, failure and f"{failure}: climatology is used instead.", _explain(space, attempt, model)
+                prediction, failure and f"{failure}: climatology is used instead.", _explain(workspace, attempt, model)
             )
         except (InputError, OSError):
             raise
@@ -85,26 +87,28 @@ def _outcome(space: Workspace, fit: Fit) -> Outcome:
     return Outcome(None, f"{failure}: counted as producing nothing.")
 
 
-def _model(space: Workspace, fit: Fit) -> Model:
+def _model(workspace: Workspace, fit: Fit) -> Model:
     def train() -> Model:
         model = MODELS[fit.model].new()
-        model.fit(space.derived_history(fit.model, fit.choice).of(fit.members, fit.without_weather))
+        model.fit(workspace.derived_history(fit.model, fit.choice).of(fit.members, fit.without_weather))
         return model
 
     return (
-        space.kept(("model", fit), train) if space.job.kept_models and not MODELS[fit.model].registration else train()
+        workspace.kept(("model", fit), train)
+        if workspace.job.kept_models and not MODELS[fit.model].registration
+        else train()
     )
 
 
-def _explain(space: Workspace, fit: Fit, model: Model) -> dict[str, float]:
+def _explain(workspace: Workspace, fit: Fit, model: Model) -> dict[str, float]:
     """For the widest node in one period of a backtest. It looks at the outcome, once the forecast is made."""
-    job, config = space.job, space.job.config
+    job, config = workspace.job, workspace.job.config
     usual = Fit(fit.model, WeatherChoice(fit.choice.sources), nodes(config)[top_node(config)])
-    if space.period != job.explained or fit != usual or not fit.choice.sources:
+    if workspace.period != job.explained or fit != usual or not fit.choice.sources:
         return {}
     from .importance import permutation_importance
 
-    future, times = space.future(fit.choice), space.steps.time
+    future, times = workspace.future(fit.choice), workspace.steps.time
     power = observe(config, job.snapshot.read("production", start=times.min(), end=times.max())).of(fit.members).power
     outcome = power.reindex(times).to_numpy() / capacity(future.of(fit.members).plants)
-    return permutation_importance(partial(space.derive, fit.model, fit.choice), model, fit.members, future, outcome)
+    return permutation_importance(partial(workspace.derive, fit.model, fit.choice), model, fit.members, future, outcome)

@@ -1,27 +1,91 @@
-"""Run the steps in this process, without Prefect. `flows/` wires the same steps as a DAG."""
+"""The tasks of a job, and what each waits for. Threads, Prefect and Dask only execute what is stated here.
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+prepare -> for each period: plan -> plants -> nodes, side by side -> assemble -> finish
+       \\-> for each period of a backtest that trades: prices -----------------/
+"""
 
-from threadpoolctl import threadpool_limits
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
+from ..config import Config
 from ..config.machine import cores
+from ..portfolio.nodes import Members
+from ..progress import progress
 from .assemble import assemble, is_assembled
-from .fit import fits_by_node, forecast_node, forecast_plants
+from .backtest import Backtest, BacktestRequest, Trader, finish_backtest, holding_folder, prepare_backtest
+from .executor import Executor, Task, threads
+from .fit import forecast_nodes, forecast_plants, plan_fits
 from .job import Job, Period
+from .results import Results
+
+MOST_NODE_TASKS = 16  # for each core. A task costs Prefect more than a small node costs us
 
 
-def use_one_thread() -> None:
-    """For a process that does nothing else. Sums over several threads differ in their last digits."""
-    threadpool_limits(1)
+def backtest(
+    executor: Executor,
+    config: Config,
+    store: Path,
+    request: BacktestRequest,
+    out: Path,
+    trader_for: Callable[[Job], Trader | None],
+) -> Results:
+    preparing = executor.do(prepare_backtest, config, store, request)
+    prepared: Backtest = preparing.result()
+    job, periods, trader = prepared.job, prepared.periods, trader_for(prepared.job)
+    with holding_folder(prepared):
+        prices = [
+            executor.start(trader.forecast_prices, job, period, label=str(period.days[0]), after=[preparing])
+            for period in periods
+            if trader
+        ]
+        assembled = forecast_periods(executor, job, periods, after=[preparing])
+        _await("Forecasting prices", prices)
+        return executor.do(finish_backtest, prepared, out, trader, after=[*assembled, *prices]).result()
 
 
-def run_periods(job: Job, periods: Sequence[Period]) -> None:
-    with threadpool_limits(1), ThreadPoolExecutor(cores()) as pool:
-        for period in periods:
-            if not is_assembled(job, period):
-                groups = fits_by_node(job, period)
-                forecast_plants(job, period, groups)
-                list(pool.map(partial(forecast_node, job, period), groups))
-                assemble(job, period)
+def forecast_periods(
+    executor: Executor, job: Job, periods: Sequence[Period], after: Sequence[Task] = ()
+) -> Sequence[Task]:
+    """Write each period's tables, unless an interrupted job has. Returns the tasks to wait for."""
+    waiting = [period for period in periods if not is_assembled(job, period)]
+    if executor.spans_machines and len(waiting) > 1:  # periods share nothing, so they divide best
+        whole = [executor.start(forecast_period, job, each, label=str(each.days[0]), after=after) for each in waiting]
+        _await("Forecasting", whole)
+        return whole
+    for period in waiting:  # in turn, so that only one period's history is in memory
+        title = f"Forecasting from {period.days[0]} ({periods.index(period) + 1}/{len(periods)})"
+        after = [_period_tasks(executor, job, period, title, after)]
+    return after
+
+
+def forecast_period(job: Job, period: Period) -> None:
+    """All tasks of a period as one, for a worker with several cores."""
+    with threads() as executor:
+        forecast_periods(executor, job, [period])
+
+
+def _period_tasks(executor: Executor, job: Job, period: Period, title: str, after: Sequence[Task]) -> Task:
+    day = period.days[0].isoformat()
+    planning = executor.start(plan_fits, job, period, label=day, after=after)
+    by_node = planning.result()
+    plants = executor.start(forecast_plants, job, period, by_node, label=day, after=[planning])
+    count = min(len(by_node), MOST_NODE_TASKS * cores())
+    batches = [[fit for fits in by_node[number::count] for fit in fits] for number in range(count)]
+    nodes = [
+        executor.start(forecast_nodes, job, period, fits, label=f"{day} {_short(fits[0].members)}", after=[plants])
+        for fits in batches
+    ]
+    assembly = executor.start(assemble, job, period, label=day, after=nodes or [plants])
+    _await(title, [plants, *nodes, assembly])
+    return assembly
+
+
+def _await(description: str, tasks: Sequence[Task]) -> None:
+    with progress(description, len(tasks)) as advance:
+        for task in tasks:
+            task.result()
+            advance()
+
+
+def _short(members: Members) -> str:
+    return members[0] if len(members) == 1 else f"{members[0]} to {members[-1]} ({len(members)} plants)"

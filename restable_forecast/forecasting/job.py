@@ -19,7 +19,7 @@ from ..store.view import Snapshot
 
 @dataclass(frozen=True)
 class Period:
-    """Issue days that one fit serves."""
+    """Issue days that one refit serves."""
 
     fitted_on: date  # models learn from what was known at this day's issue time
     days: tuple[date, ...]

@@ -21,7 +21,7 @@ from ..models import MODELS
 from ..portfolio.availability import in_service, membership
 from ..portfolio.calendar import wall_clock
 from ..portfolio.nodes import Members, nodes
-from .fallbacks import Served, runs_used, weather_for
+from .fallbacks import WeatherByStep, runs_used, weather_for
 from .job import Candidate
 from .workspace import Workspace
 
@@ -55,46 +55,46 @@ def climatology_of(members: Members) -> Fit:
     return Fit("climatology", WeatherChoice(), members)
 
 
-def plan(space: Workspace, candidate: Candidate) -> Plan:
-    return space.once(("plan", candidate), lambda: _plan(space, candidate))
+def plan(workspace: Workspace, candidate: Candidate) -> Plan:
+    return workspace.once(("plan", candidate), lambda: _plan(workspace, candidate))
 
 
-def _plan(space: Workspace, candidate: Candidate) -> Plan:
-    config, steps = space.job.config, space.steps
+def _plan(workspace: Workspace, candidate: Candidate) -> Plan:
+    config, steps = workspace.job.config, workspace.steps
     times, position = pd.DatetimeIndex(steps.time), {plant.id: n for n, plant in enumerate(config.plants)}
     planned = membership(config, times) * in_service(
-        config, space.view.outages(), times, pd.DatetimeIndex(steps.issued_at)
+        config, workspace.view.outages(), times, pd.DatetimeIndex(steps.issued_at)
     )
-    known = _has_reported(space, WeatherChoice(candidate.sources))
+    known = _has_reported(workspace, WeatherChoice(candidate.sources))
     share = planned * known
-    result = Plan(warnings=_history_warnings(space, candidate, share > 0, (planned > 0) & ~known))
+    result = Plan(warnings=_history_warnings(workspace, candidate, share > 0, (planned > 0) & ~known))
     used: dict[WeatherChoice, np.ndarray] = defaultdict(lambda: np.zeros(share.shape, dtype=bool))
     unseen = np.zeros(share.shape, dtype=bool)
     for members in dict.fromkeys(nodes(config).values()):
         columns = [position[plant] for plant in members]
         counted = share[:, columns] > 0
-        served = Served([WeatherChoice()], np.zeros(len(steps), dtype=int), np.zeros_like(counted))
+        served = WeatherByStep([WeatherChoice()], np.zeros(len(steps), dtype=int), np.zeros_like(counted))
         if candidate.sources:
-            served = weather_for(space, candidate, columns, counted)
+            served = weather_for(workspace, candidate, columns, counted)
         result.weights[members] = _layers(candidate.model, members, share[:, columns], served)
         unseen[:, columns] |= served.unseen
         for number in np.unique(served.choice):
             used[served.choices[number]][:, columns] |= (served.choice == number)[:, None] & counted & ~served.unseen
     for choice, marked in used.items():
         if marked.any() and choice.sources:
-            _note_weather(space, candidate, result, choice, marked)
+            _note_weather(workspace, candidate, result, choice, marked)
     if unseen.any():
         result.fallbacks |= {
             (issue.isoformat(), "no_weather") for issue in steps.issued_at[unseen.any(axis=1)].unique()
         }
         result.warnings.append(
-            f"No usable weather from {listed(candidate.sources)} for {_where(space, unseen)}: forecast without it, "
+            f"No usable weather from {listed(candidate.sources)} for {_where(workspace, unseen)}: forecast without it, "
             "from the other plants' weather or from climatology."
         )
     return result
 
 
-def _layers(model: str, members: Members, share: np.ndarray, served: Served) -> dict[Fit, np.ndarray]:
+def _layers(model: str, members: Members, share: np.ndarray, served: WeatherByStep) -> dict[Fit, np.ndarray]:
     weights: dict[Fit, np.ndarray] = defaultdict(lambda: np.zeros(len(share)))
     states = np.column_stack([share, served.unseen, served.choice])
     changes = np.r_[0, np.flatnonzero((states[1:] != states[:-1]).any(axis=1)) + 1, len(states)]
@@ -112,39 +112,39 @@ def _layers(model: str, members: Members, share: np.ndarray, served: Served) -> 
 
 
 def _note_weather(
-    space: Workspace, candidate: Candidate, result: Plan, choice: WeatherChoice, used: np.ndarray
+    workspace: Workspace, candidate: Candidate, result: Plan, choice: WeatherChoice, used: np.ndarray
 ) -> None:
     steps = used.max(axis=1)
-    result.runs |= runs_used(space, choice, steps)
+    result.runs |= runs_used(workspace, choice, steps)
     if choice != WeatherChoice(candidate.sources):
         kind = "older_run" if choice.sources == candidate.sources else "other_source"
-        result.fallbacks |= {(issue.isoformat(), kind) for issue in space.steps.issued_at[steps].unique()}
+        result.fallbacks |= {(issue.isoformat(), kind) for issue in workspace.steps.issued_at[steps].unique()}
         older = f" that is {choice.extra_delay / HOUR:g} h older than usual" if choice.extra_delay else ""
         result.warnings.append(
-            f"The newest weather from {listed(candidate.sources)} is missing for {_where(space, used)}: forecast from "
+            f"The newest weather from {listed(candidate.sources)} is missing for {_where(workspace, used)}: forecast from "
             f"a run of {listed(choice.sources)}{older}, with the spread that such a run has."
         )
 
 
-def _has_reported(space: Workspace, choice: WeatherChoice) -> np.ndarray:
+def _has_reported(workspace: Workspace, choice: WeatherChoice) -> np.ndarray:
     """By step and plant. A plant is counted on once it has reported, and has a history of its own or a borrowed one."""
-    profile = space.profile(choice)
-    lately = space.future(choice).measured.groupby(space.steps.issued_at).transform("any")
+    profile = workspace.profile(choice)
+    lately = workspace.future(choice).measured.groupby(workspace.steps.issued_at).transform("any")
     before = np.array([profile.measured_days[plant] > 0 for plant in lately])
     return (lately.to_numpy() | before) & lately.columns.isin(profile.learnable)
 
 
-def _history_warnings(space: Workspace, candidate: Candidate, counted: np.ndarray, silent: np.ndarray) -> list[str]:
-    days = space.profile(WeatherChoice(candidate.sources)).measured_days
+def _history_warnings(workspace: Workspace, candidate: Candidate, counted: np.ndarray, silent: np.ndarray) -> list[str]:
+    days = workspace.profile(WeatherChoice(candidate.sources)).measured_days
     young = [plant for plant, used in zip(days, counted.max(axis=0), strict=True) if used and days[plant] < MIN_DAYS]
     warnings = []
     if young:
         warnings.append(
-            f"Under {MIN_DAYS} days of measurements on {space.period.fitted_on} for {listed(young)}: the rest of the "
+            f"Under {MIN_DAYS} days of measurements on {workspace.period.fitted_on} for {listed(young)}: the rest of the "
             "history is borrowed from similar plants."
         )
     if silent.any():
-        warnings.append(f"Too few measurements of {_where(space, silent)}: counted as producing nothing.")
+        warnings.append(f"Too few measurements of {_where(workspace, silent)}: counted as producing nothing.")
     unchecked = LEVELS[LEVELS * 24 * max(days.values()) < CASES_TO_CHECK]
     if len(unchecked) and MODELS[candidate.model].shared:
         warnings.append(
@@ -154,9 +154,9 @@ def _history_warnings(space: Workspace, candidate: Candidate, counted: np.ndarra
     return warnings
 
 
-def _where(space: Workspace, marked: np.ndarray) -> str:
-    config = space.job.config
-    days = wall_clock(space.steps.time[marked.any(axis=1)], config.timezone).dt.date.unique()
+def _where(workspace: Workspace, marked: np.ndarray) -> str:
+    config = workspace.job.config
+    days = wall_clock(workspace.steps.time[marked.any(axis=1)], config.timezone).dt.date.unique()
     plants = [plant.id for plant, chosen in zip(config.plants, marked.max(axis=0), strict=True) if chosen]
     names = "all plants" if len(plants) == len(config.plants) > 1 else listed(plants)
     return f"{names} on delivery {'day' if len(days) == 1 else 'days'} {listed(days, 4)}"

@@ -15,14 +15,14 @@ from .job import Candidate
 from .workspace import Workspace
 
 
-def check_history(space: Workspace, candidate: Candidate) -> None:
-    """Refuse a fit that has nothing to learn from. Nothing is written."""
+def check_history(workspace: Workspace, candidate: Candidate) -> None:
+    """Refuse a refit that has nothing to learn from. Nothing is written."""
     choices = [WeatherChoice(sources) for sources in (candidate.sources, *candidate.spares)]
-    if space.path(("profile", choices[0])).exists():
+    if workspace.path(("profile", choices[0])).exists():
         return
-    history = next((space.history(choice) for choice in choices if space.history(choice).predictors), None)
+    history = next((workspace.history(choice) for choice in choices if workspace.history(choice).predictors), None)
     if candidate.sources and not history:
-        job, day = space.job, space.period.fitted_on
+        job, day = workspace.job, workspace.period.fitted_on
         raise InputError(
             f"{job.config.path}, weather: before {day}, "
             f"{_no_weather(job.snapshot, job.horizon_name, candidate.sources, day)}"

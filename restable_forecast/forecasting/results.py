@@ -1,7 +1,7 @@
 """Score forecasts against the measurements, and write the result files."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -44,19 +44,27 @@ class Results:
         return self.folder / "report.html"
 
 
+@dataclass
+class Appendix:
+    """Results beside the scores."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the name of their CSV file
+    warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
 def publish(
     snapshot: Snapshot,
     tables: Sequence[Tables],
     out: Path,
     title: str,
     notes: Notes,
-    market: Mapping[str, pd.DataFrame] = {},
-    remarks: Sequence[str] = (),
+    appendix: Appendix | None = None,
 ) -> Results:
     from ..report.page import report_page  # these two load libraries that a daily forecast does without
     from ..scoring.evaluate import evaluate
 
-    config = snapshot.config
+    config, appendix = snapshot.config, appendix or Appendix()
     reserve = pd.concat([pd.read_parquet(table.reserve) for table in tables], ignore_index=True)
     observations = observed(snapshot.in_hindsight(), reserve.start.min() - 2 * DAY, reserve.end.max() + 2 * DAY)
     if observations.power.loc[reserve.start.min() : reserve.end.max() - config.resolution].isna().all(axis=None):
@@ -71,7 +79,7 @@ def publish(
     importance = [(model, *item) for model, found in notes.importance.items() for item in found.items()]
     found = (
         evaluation.tables()
-        | dict(market)
+        | appendix.tables
         | {
             "flags": flags[flags.time.between(reserve.start.min(), reserve.end.max(), "left")],
             "fallbacks": pd.DataFrame(notes.fallbacks, columns=["model", "issued_at", "fallback"]).astype(
@@ -82,11 +90,11 @@ def publish(
     )
     for name, table in found.items():
         write_csv(out / f"{name}.csv", table)
-    warnings = [*dict.fromkeys(notes.warnings), *_unreliable(config, evaluation.scores)]
+    warnings = [*dict.fromkeys([*notes.warnings, *appendix.warnings]), *_unreliable(config, evaluation.scores)]
     for warning in warnings:
         log.warning(warning)
     results = Results(out, found)
-    write_text(results.report, report_page(config, title, found, evaluation.steps, reserve, warnings, remarks))
+    write_text(results.report, report_page(config, title, found, evaluation.steps, reserve, warnings, appendix.remarks))
     return results
 
 

@@ -29,7 +29,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Profile:
-    """What a fit had to learn from. It is kept with the models, so a daily forecast never reads the history."""
+    """What a refit had to learn from. It is kept with the models, so a daily forecast never reads the history."""
 
     first: pd.Timestamp
     last: pd.Timestamp
@@ -63,7 +63,7 @@ class Workspace:
         return self._built[key].result()
 
     def kept(self, key: tuple, train: Callable[[], T]) -> T:
-        """Load what an earlier run or another worker has trained, or else train and keep it."""
+        """Load what an earlier job or another worker has trained, or else train and keep it."""
         if (model := _load(self.path(key))) is None:
             model = train()
             write_bytes(self.path(key), pickle.dumps(model))
@@ -173,7 +173,7 @@ _open: OrderedDict[tuple[Path, Period], Workspace] = OrderedDict()
 _opening = threading.Lock()
 
 
-def workspace(job: Job, period: Period) -> Workspace:
+def open_workspace(job: Job, period: Period) -> Workspace:
     """Tasks pass only the job and the period; the two workspaces last asked for stay in memory."""
     key = (job.work, period)
     with _opening:

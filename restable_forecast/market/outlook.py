@@ -1,4 +1,4 @@
-"""Price forecasts for the issue days of one fit. Models learn on its first day; each day sees what it knew."""
+"""Price forecasts for the issue days of one refit. Models learn on its first day; each day sees what it knew."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -53,7 +53,7 @@ def price_outlook(snapshot: Snapshot, fitted_on: date, days: Sequence[date], wit
     expected, persistence, quantiles = [], [], []
     for day in days:
         known = known_days(view(day), day, HISTORY_DAYS // 2)
-        # A column that has run dry since the fit is missing, not absent; one that is new has no model yet.
+        # A column that has run dry since the refit is missing, not absent; one that is new has no model yet.
         names = _wanted(market, history, known)
         tables = {name: known.tables.get(name, np.full((len(known.dates), 24), np.nan)) for name in history.tables}
         trained = Days(known.dates, tables, known.settled_lag)

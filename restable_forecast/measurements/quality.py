@@ -22,11 +22,11 @@ def out_of_range(output: np.ndarray) -> np.ndarray:
 
 def stuck(output: np.ndarray, step: int) -> np.ndarray:
     """The same value for hours, other than none and the most that the plant gives."""
-    run = np.cumsum(np.diff(output, prepend=np.nan) != 0)
-    long = np.bincount(run)[run] >= max(STUCK_STEPS, STUCK_SECONDS / step)
+    spell = np.cumsum(np.diff(output, prepend=np.nan) != 0)
+    long = np.bincount(spell)[spell] >= max(STUCK_STEPS, STUCK_SECONDS / step)
     most = np.nanquantile(output[~out_of_range(output)], 0.995) if long.any() and np.nanmin(output) < 1 else 0
     # A value that outlasts a day is no real full output either, unless it is the capacity.
-    days_long = (np.bincount(run)[run] * step > 86400) & (output < 0.95)
+    days_long = (np.bincount(spell)[spell] * step > 86400) & (output < 0.95)
     return long & (output > 4 * IDLE) & ((output < 0.97 * min(most, 1)) | days_long)
 
 
@@ -49,8 +49,8 @@ def unexplained_outage(
 ) -> np.ndarray:
     """A standstill through hours of productive weather, from the first such step to the last."""
     idle = output <= IDLE
-    run = np.cumsum(~idle | (np.diff(starts, prepend=0) > 6 * 3600))
-    evidence = pd.Series(idle & productive).groupby(run)
+    spell = np.cumsum(~idle | (np.diff(starts, prepend=0) > 6 * 3600))
+    evidence = pd.Series(idle & productive).groupby(spell)
     so_far, in_all = evidence.cumsum().to_numpy(), evidence.transform("sum").to_numpy()
     return (
         idle

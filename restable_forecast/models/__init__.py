@@ -9,7 +9,7 @@ from .base import Model, Shared
 
 
 @dataclass(frozen=True)
-class Kind:
+class ModelKind:
     new: Callable[[], Model]
     uses_weather: bool = True
     shared: Callable[[], Shared] | None = None
@@ -23,15 +23,15 @@ def _lazy(module: str, name: str) -> Callable:
 
 
 MODELS = {
-    "stack": Kind(
+    "stack": ModelKind(
         _lazy("stack.node", "Node"), shared=_lazy("stack.fleet", "Fleet"), reserve_methods=("firm", "firm_n1")
     ),
-    "qrf": Kind(_lazy("qrf", "QuantileForest")),
-    "gbt": Kind(_lazy("gbt", "BoostedTrees")),
-    "qlr": Kind(_lazy("qlr", "LinearQuantiles")),
-    "knn_kde": Kind(_lazy("knn_kde", "NearestKernel"), check=_lazy("knn_kde", "conditions_of")),
-    "persistence": Kind(_lazy("persistence", "Persistence"), uses_weather=False),
-    "climatology": Kind(_lazy("climatology", "Climatology"), uses_weather=False),
+    "qrf": ModelKind(_lazy("qrf", "QuantileForest")),
+    "gbt": ModelKind(_lazy("gbt", "BoostedTrees")),
+    "qlr": ModelKind(_lazy("qlr", "LinearQuantiles")),
+    "knn_kde": ModelKind(_lazy("knn_kde", "NearestKernel"), check=_lazy("knn_kde", "conditions_of")),
+    "persistence": ModelKind(_lazy("persistence", "Persistence"), uses_weather=False),
+    "climatology": ModelKind(_lazy("climatology", "Climatology"), uses_weather=False),
 }
 PLANT_SUM = "plant_sum"  # learns nothing: it adds up the first model's plant quantiles
 BENCHMARKS = ("persistence", "climatology", PLANT_SUM)

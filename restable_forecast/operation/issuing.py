@@ -1,16 +1,19 @@
-"""The daily forecast: issue it, keep it on record, and score it later."""
+"""The daily forecast: issue it, and keep it on record."""
 
 import logging
 import shutil
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 from .. import __version__
 from ..config import Config
-from ..errors import InputError
-from ..forecasting.assemble import Notes, Tables, notes_of, tables_of
+from ..forecasting.assemble import notes_of, tables_of
+from ..forecasting.executor import Executor, Task
+from ..forecasting.fit import train_ahead
+from ..forecasting.graph import forecast_periods
 from ..forecasting.job import (
     Job,
     Period,
@@ -22,51 +25,75 @@ from ..forecasting.job import (
     results_folder,
 )
 from ..forecasting.readiness import check_history
-from ..forecasting.results import Results, publish
-from ..forecasting.workspace import workspace
+from ..forecasting.workspace import open_workspace
 from ..inputs.ingest import ingesting
 from ..models import PLANT_SUM
 from ..portfolio import calendar
 from ..report.forecast import forecast_page
 from ..store.files import digest, drop_abandoned, safe_name, write_text
-from ..store.issued import Issue, add_issue, binding_issues, read_issues
+from ..store.issued import Issue, add_issue, read_issues
 from ..store.view import Snapshot
 from .field_tests import recheck_windows
 from .outbox import deliver
 
 log = logging.getLogger(__name__)
-KEPT_FITS = 3
+KEPT_REFITS = 3
 
 
 @dataclass(frozen=True)
-class Forecast:
+class IssueRequest:
+    """What a user or a schedule asks for. What is left out is as configured."""
+
+    day: date | None = None
+    horizon: str | None = None
+    model: str | None = None
+    set_aside: bool = False  # go on without a bad input file
+
+
+@dataclass(frozen=True)
+class PendingIssue:
     job: Job
     period: Period
 
 
-def prepare_forecast(
+def issue_forecast(
+    executor: Executor,
     config: Config,
     store: Path,
-    day: date | None = None,
-    horizon: str | None = None,
-    model: str | None = None,
-    set_aside: bool = False,
-) -> Forecast:
+    request: IssueRequest,
+    out: Path | None = None,
+    after: Sequence[Task] = (),
+) -> Task:
+    """The task that it returns is done, and its result is the `Issue`."""
+    preparing = executor.do(prepare_forecast, config, store, request, after=after)
+    pending: PendingIssue = preparing.result()
+    assembled = forecast_periods(executor, pending.job, [pending.period], after=[preparing])
+    return executor.do(finish_forecast, pending, out, after=assembled)
+
+
+def refit_ahead(executor: Executor, config: Config, store: Path, request: IssueRequest) -> Period:
+    preparing = executor.do(prepare_forecast, config, store, request)
+    pending: PendingIssue = preparing.result()
+    executor.do(train_ahead, pending.job, pending.period, after=[preparing])
+    return pending.period
+
+
+def prepare_forecast(config: Config, store: Path, request: IssueRequest) -> PendingIssue:
     """Ingest what is new and check the request. A request that is refused leaves the store as it was."""
-    horizon = choose_horizon(config, horizon)
-    day = day or calendar.latest_issue_day(config.horizon(horizon), calendar.local_day(now(), config.timezone))
+    horizon = choose_horizon(config, request.horizon)
+    day = request.day or calendar.latest_issue_day(config.horizon(horizon), calendar.local_day(now(), config.timezone))
     issue_days(config, horizon, day, day)
-    candidates = choose_candidates(config, horizon, [model or config.model])
+    candidates = choose_candidates(config, horizon, [request.model or config.model])
     if any(source.provider for source in config.weather):
         from ..inputs.download.runs import download
 
         download(config, store, [day])
-    with ingesting(config, store, set_aside) as snapshot:
+    with ingesting(config, store, request.set_aside) as snapshot:
         kept = _model_folder(snapshot, horizon, candidates[0].label)
-        period = Period(_fit_day(config, kept, day), (day,))
-        job = Job(snapshot, horizon, candidates, model == PLANT_SUM, store / "work" / uuid.uuid4().hex, kept)
-        check_history(workspace(job, period), candidates[0])
-    return Forecast(job, period)
+        period = Period(_refit_day(config, kept, day), (day,))
+        job = Job(snapshot, horizon, candidates, request.model == PLANT_SUM, store / "work" / uuid.uuid4().hex, kept)
+        check_history(open_workspace(job, period), candidates[0])
+    return PendingIssue(job, period)
 
 
 def _model_folder(snapshot: Snapshot, horizon: str, label: str) -> Path:
@@ -87,16 +114,16 @@ def _inputs_fingerprint(snapshot: Snapshot) -> str:
     return digest(sorted((entry.key, entry.part) for entry in snapshot.entries if entry.kind != "market"))
 
 
-def _fit_day(config: Config, kept: Path, day: date) -> date:
-    """The newest kept fit that has seen nothing after the issue time and is not yet due; else the day itself."""
-    fits = [date.fromisoformat(folder.name) for folder in kept.glob("????-??-??")]
-    valid = [fit for fit in fits if fit <= day and not calendar.refit_is_due(config.training.refit, fit, day)]
+def _refit_day(config: Config, kept: Path, day: date) -> date:
+    """The newest kept refit that has seen nothing after the issue time and is not yet due; else the day itself."""
+    refits = [date.fromisoformat(folder.name) for folder in kept.glob("????-??-??")]
+    valid = [refit for refit in refits if refit <= day and not calendar.refit_is_due(config.training.refit, refit, day)]
     return max(valid, default=day)
 
 
-def finish_forecast(forecast: Forecast, out: Path | None = None) -> Issue:
+def finish_forecast(pending: PendingIssue, out: Path | None = None) -> Issue:
     """Put the assembled forecast on record, and copy it to `out`."""
-    job, period = forecast.job, forecast.period
+    job, period = pending.job, pending.period
     config, store, notes = job.config, job.snapshot.store, notes_of(job, period)
     for warning in notes.warnings:
         log.warning(warning)
@@ -125,7 +152,7 @@ def finish_forecast(forecast: Forecast, out: Path | None = None) -> Issue:
     deliver(config, store, issue, out)
     write_text(page_path(config, store, issue, out), forecast_page(config, issue))
     shutil.rmtree(job.work, ignore_errors=True)
-    _drop_old_fits(job)
+    _drop_old_refits(job)
     drop_abandoned(job.work.parent)
     return issue
 
@@ -145,41 +172,8 @@ def current_issue(
     return next((issue for issue in issues if all(issue.record[key] == value for key, value in wanted.items())), None)
 
 
-def _drop_old_fits(job: Job) -> None:
+def _drop_old_refits(job: Job) -> None:
     if job.kept_models:
-        fits = sorted(job.kept_models.parent.glob("*/????-??-??"), key=lambda folder: folder.stat().st_mtime)
-        for folder in fits[:-KEPT_FITS]:
+        refits = sorted(job.kept_models.parent.glob("*/????-??-??"), key=lambda folder: folder.stat().st_mtime)
+        for folder in refits[:-KEPT_REFITS]:
             shutil.rmtree(folder, ignore_errors=True)
-
-
-@dataclass(frozen=True)
-class Scoring:
-    snapshot: Snapshot
-    issues: list[Issue]
-
-
-def prepare_scoring(
-    config: Config, store: Path, first: date, last: date, horizon: str | None = None, set_aside: bool = False
-) -> Scoring:
-    horizon = choose_horizon(config, horizon)
-    issue_days(config, horizon, first, last)
-    with ingesting(config, store, set_aside) as snapshot:
-        issues = binding_issues(read_issues(config, store, horizon, first, last))
-        issues.sort(key=lambda issue: issue.record["model"] != config.model)  # the report is about the first model
-        if not issues:
-            raise InputError(
-                f"{store}: no {horizon} forecast of '{config.name}' was issued from {first} to {last}. "
-                "`restable forecast` issues one; `restable backtest` replays the past."
-            )
-    return Scoring(snapshot, issues)
-
-
-def score_issued(scoring: Scoring, out: Path) -> Results:
-    records = [issue.record for issue in scoring.issues]
-    tables = [Tables.within(issue.folder) for issue in scoring.issues]
-    late = sum(record["late"] for record in records)
-    warnings = [f"{late} of {len(records)} forecasts were made after their gate."] if late else []
-    days = f"{min(r['issue_day'] for r in records)} to {max(r['issue_day'] for r in records)}"
-    title = f"{records[0]['horizon'].replace('_', '-')} forecasts issued {days}"
-    fallbacks = [(record["model"], record["issued_at"], kind) for record in records for kind in record["fallbacks"]]
-    return publish(scoring.snapshot, tables, out, title, Notes(warnings, fallbacks))

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..config import Config
-from ..store.files import safe_name, write_bytes, write_csv, write_json
+from ..store.files import csv_text, safe_name, write_bytes, write_json, write_text
 from ..store.issued import Issue
 
 
@@ -18,18 +18,16 @@ def outbox_path(config: Config, store: Path, record: dict[str, Any], name: str) 
 
 def deliver(config: Config, store: Path, issue: Issue, out: Path | None) -> None:
     """Write an issue as CSV, and copy all of it to `out`. Trying another model leaves the outbox alone."""
-    for table in ("forecasts", "reserve"):
+    configured = issue.record["model"] == config.model
+    for table in ("forecasts", "reserve") if configured or out else ():
         source = issue.folder / f"{table}.parquet"
-        targets = [outbox_path(config, store, issue.record, f"{table}.csv")] * (issue.record["model"] == config.model)
+        text = csv_text(pd.read_parquet(source))
+        if configured:
+            write_text(outbox_path(config, store, issue.record, f"{table}.csv"), text)
         if out:
             write_bytes(out / source.name, source.read_bytes())
-            targets.append(out / f"{table}.csv")
-        for number, target in enumerate(targets):
-            if number:
-                write_bytes(target, targets[0].read_bytes())
-            else:
-                write_csv(target, pd.read_parquet(source))
+            write_text(out / f"{table}.csv", text)
     if out:
         write_json(out / "record.json", issue.record)
-    if issue.record["model"] == config.model:  # last: it tells a poller that the tables are there
+    if configured:  # last: it tells a poller that the tables are there
         write_json(outbox_path(config, store, issue.record, "record.json"), issue.record)

@@ -64,7 +64,7 @@ def refit_is_due(rule: str, fitted: date, day: date) -> bool:
 
 
 def split_at_refits(days: Sequence[date], rule: str) -> list[tuple[date, ...]]:
-    """Issue days, grouped by the fit that serves them."""
+    """Issue days, grouped by the refit that serves them."""
     periods: list[list[date]] = []
     for day in days:
         if not periods or refit_is_due(rule, periods[-1][0], day):

@@ -102,9 +102,9 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 
 def drop_abandoned(parent: Path) -> None:
-    """Delete the work folders that killed runs left a month ago or more."""
+    """Delete the work folders that killed jobs left a month ago or more."""
     for folder in parent.iterdir():
-        with suppress(OSError):  # another run may be doing the same
+        with suppress(OSError):  # another job may be doing the same
             if folder.is_dir() and time.time() - folder.stat().st_mtime > 30 * 86400:
                 shutil.rmtree(folder)
 

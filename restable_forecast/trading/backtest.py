@@ -1,7 +1,6 @@
 """The offers of a backtest: every strategy, settled at the prices that came."""
 
 import pickle
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,9 @@ import pandas as pd
 
 from ..config import HOUR
 from ..forecasting.assemble import tables_of
+from ..forecasting.backtest import Trader
 from ..forecasting.job import Job, Period
+from ..forecasting.results import Appendix
 from ..market.activation import with_activation
 from ..market.outlook import Outlook, at_steps, mase, price_outlook
 from ..market.settlement import settle, summary
@@ -18,7 +19,7 @@ from ..measurements.observations import observe
 from ..portfolio import calendar
 from ..portfolio.nodes import members_of
 from ..store.files import write_bytes, write_parquet
-from .offer import band_of, market_of, position_of
+from .offer import band_of, market_of, position_of, trades
 
 STRATEGIES = ("energy_only", "reliability", "revenue", "copula", "revenue_persistence")
 PERFECT = "revenue_perfect"
@@ -26,11 +27,8 @@ RISKS = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 PRODUCT_HOURS = (1, 2, 4, 8, 12, 24)
 
 
-@dataclass
-class Trading:
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the name of their CSV file
-    warnings: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
+def trader_for(job: Job) -> Trader | None:
+    return Trader(forecast_prices, trade) if trades(job.config, job.horizon_name) else None
 
 
 def forecast_prices(job: Job, period: Period) -> None:
@@ -38,18 +36,18 @@ def forecast_prices(job: Job, period: Period) -> None:
         write_bytes(path, pickle.dumps(price_outlook(job.snapshot, period.fitted_on, period.days, with_copula=True)))
 
 
-def trade(job: Job, periods: tuple[Period, ...], out: Path) -> Trading:
-    config, market, trading = job.config, market_of(job.config), Trading()
+def trade(job: Job, periods: tuple[Period, ...], out: Path) -> Appendix:
+    config, market, appendix = job.config, market_of(job.config), Appendix()
     positions = [position_of(config, tables_of(job, period, job.labels[0]), period.days) for period in periods]
     outlooks: list[Outlook] = [pickle.loads((job.folder(period) / "prices.pickle").read_bytes()) for period in periods]
-    trading.warnings += [warning for outlook in outlooks for warning in outlook.warnings]
+    appendix.warnings += [warning for outlook in outlooks for warning in outlook.warnings]
     if market.gate <= job.horizon.issue_time:
-        trading.warnings.append(
+        appendix.warnings.append(
             f"The market's `gate` ({market.gate:%H:%M}) is not after the issue time: these offers would be late."
         )
     bands = {
         name: np.concatenate(
-            [band_of(config, name, *pair, trading.warnings) for pair in zip(positions, outlooks, strict=True)]
+            [band_of(config, name, *pair, appendix.warnings) for pair in zip(positions, outlooks, strict=True)]
         )
         for name in STRATEGIES
     }
@@ -71,13 +69,13 @@ def trade(job: Job, periods: tuple[Period, ...], out: Path) -> Trading:
         at_steps(pd.concat(getattr(outlook, kind) for outlook in outlooks), steps.time, config.timezone)
         for kind in ("expected", "persistence")
     )
-    trading.tables["price_scores"] = mase(expected, persistence, prices).rename_axis("price").reset_index(name="mase")
-    _settle(job, trading, position, offers, prices, expected)
+    appendix.tables["price_scores"] = mase(expected, persistence, prices).rename_axis("price").reset_index(name="mase")
+    _settle(job, appendix, position, offers, prices, expected)
     if "down_activation" not in prices or "down_energy_price" not in prices:
-        trading.remarks.append("There are no activation data: activation earns and costs nothing here.")
+        appendix.remarks.append("There are no activation data: activation earns and costs nothing here.")
     if fits := [outlook.copula.cramer_von_mises for outlook in outlooks if outlook.copula]:
-        trading.remarks.append(f"The copula's Cramér-von Mises statistic is {np.mean(fits):.3f} on average.")
-    return trading
+        appendix.remarks.append(f"The copula's Cramér-von Mises statistic is {np.mean(fits):.3f} on average.")
+    return appendix
 
 
 def _blocks(steps: pd.DataFrame, slot: pd.Series) -> np.ndarray:
@@ -86,7 +84,7 @@ def _blocks(steps: pd.DataFrame, slot: pd.Series) -> np.ndarray:
 
 def _settle(
     job: Job,
-    trading: Trading,
+    appendix: Appendix,
     position: Position,
     offers: dict[str, pd.DataFrame],
     prices: pd.DataFrame,
@@ -98,7 +96,7 @@ def _settle(
     power = observe(config, production).of(members_of(config, market.node)).power.reindex(times).to_numpy()
     base = settle(market, offers["energy_only"], prices, power, config.resolution)
     if len(base) < len(times):
-        trading.warnings.append(
+        appendix.warnings.append(
             f"{len(times) - len(base)} of {len(times)} steps lack a price or a measurement, and are not settled."
         )
     if base.empty:
@@ -108,13 +106,13 @@ def _settle(
         return summary(settle(market, table, prices, power, config.resolution), base, config.resolution)
 
     rows = [{"strategy": name, "attainable": name != PERFECT} | figures(table) for name, table in offers.items()]
-    trading.tables["settlement"] = pd.DataFrame(rows)
+    appendix.tables["settlement"] = pd.DataFrame(rows)
     rows = [{"level": level} | figures(offer_table(market, position, band_at(position, level))) for level in RISKS]
-    trading.tables["gain_by_risk"] = pd.DataFrame(rows)
+    appendix.tables["gain_by_risk"] = pd.DataFrame(rows)
     rows, hour = [], calendar.wall_clock(times, config.timezone).dt.hour
     for hours in (hours for hours in PRODUCT_HOURS if hours * HOUR >= config.resolution):
         blocks = position.in_blocks(_blocks(position.steps, hour // hours))
         at_risk, best = band_at(blocks, config.reserve.risk), revenue_band(market, blocks, expected)
         for name, band in (("risk quantile", at_risk), ("revenue", np.where(np.isnan(best), at_risk, best))):
             rows.append({"hours": hours, "strategy": name} | figures(offer_table(market, blocks, band)))
-    trading.tables["gain_by_product_length"] = pd.DataFrame(rows)
+    appendix.tables["gain_by_product_length"] = pd.DataFrame(rows)

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -30,7 +31,7 @@ def wait_for(found, seconds):
 
 
 def served(project):
-    from restable_forecast.flows.schedules import deployments
+    from restable_forecast.flows.deployments import deployments
 
     return {each.name.removeprefix("small-"): each for each in deployments(project.config, project.store)}
 
@@ -138,3 +139,33 @@ def test_the_other_flows_run_from_their_parameters(tmp_path, prefect_server):
     artifacts = httpx.post(f"{prefect_server}/artifacts/filter", json={}, trust_env=False).json()
     kinds = ("ingest", "refit", "week-ahead", "windows", "offer", "status", "backtest", "campaign", "score")
     assert {f"restable-small-{kind}" for kind in kinds} <= {artifact["key"] for artifact in artifacts}
+    for run in httpx.post(f"{prefect_server}/flow_runs/filter", json={}, trust_env=False).json():
+        assert run["name"].startswith(("small ", "test.csv "))
+
+
+def test_a_run_is_named_and_its_tasks_are_all_joined(project, prefect_server):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from restable_forecast import flows
+
+    with temporary_settings({PREFECT_API_URL: prefect_server}):
+        state = flows.forecast(project.path, DAY, model="climatology", return_state=True)
+    address = f"{prefect_server}/flow_runs/{state.state_details.flow_run_id}"
+    assert httpx.get(address, trust_env=False).json()["name"] == "small day_ahead 2024-03-30"
+
+    def whole_graph():
+        tasks = [task for _, task in httpx.get(f"{address}/graph-v2", trust_env=False).json()["nodes"]]
+        return len(tasks) == 9 and all(task["state_type"] == "COMPLETED" for task in tasks) and tasks
+
+    tasks = wait_for(whole_graph, 60)
+    assert [task["label"] for task in tasks if not task["parents"]] == ["prepare-forecast"]
+    assert [task["label"] for task in tasks if not task["children"]] == ["finish-forecast"]
+
+
+def test_deployments_that_name_the_module_definitions_still_load():
+    from prefect.flows import load_flow_from_entrypoint
+
+    promised = (ROOT / "tests/promises/surface.txt").read_text()
+    for name in set(re.findall(r"^flow (\w+)", promised, re.M)):
+        for module in ("flows.definitions", "flows", f"flows.{name}"):
+            assert load_flow_from_entrypoint(f"restable_forecast.{module}.{name}").name == f"restable-{name}"

@@ -10,7 +10,7 @@ from restable_forecast.contracts.levels import QUANTILE_COLUMNS
 from restable_forecast.contracts.tables import FORECASTS, RESERVE, SCORES
 from restable_forecast.errors import InputError
 from restable_forecast.models.qrf import QuantileForest
-from restable_forecast.operation.live import prepare_scoring, score_issued
+from restable_forecast.operation.scoring import prepare_scoring, score_issued
 from restable_forecast.portfolio.nodes import node_capacities
 
 HOUR = pd.Timedelta("1h")

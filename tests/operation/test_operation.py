@@ -12,14 +12,14 @@ from pandas.testing import assert_frame_equal
 
 from helpers import DAY, ISSUE_TIME, contents, simulate, table_of, utc
 from restable_forecast.errors import InputError
-from restable_forecast.forecasting.backtest import prepare_backtest
+from restable_forecast.forecasting.backtest import BacktestRequest, prepare_backtest
 from restable_forecast.forecasting.fit import train_ahead
-from restable_forecast.forecasting.graph import run_periods
+from restable_forecast.forecasting.graph import forecast_period
 from restable_forecast.inputs.ingest import ingest
 from restable_forecast.models.qlr import LinearQuantiles
 from restable_forecast.models.stack.fleet import Fleet
 from restable_forecast.models.stack.node import Node
-from restable_forecast.operation import live
+from restable_forecast.operation import issuing, scoring
 from restable_forecast.operation.status import status_of
 
 
@@ -28,16 +28,16 @@ def spread(issue):
 
 
 def test_the_record_is_kept_and_a_repeat_is_a_new_revision(project, monkeypatch):
-    monkeypatch.setattr(live, "now", lambda: ISSUE_TIME + pd.Timedelta("2min"))
+    monkeypatch.setattr(issuing, "now", lambda: ISSUE_TIME + pd.Timedelta("2min"))
     first = project.forecast(model="stack")
     before = contents(first.folder)
     assert first.record["weather_runs"] == {"nwp": ["2024-03-30T00:00:00+00:00"]}
     assert first.record["training_period"] == ["2024-02-25T00:00:00+00:00", "2024-03-30T07:00:00+00:00"]
     assert (first.record["late"], first.record["fallbacks"], first.record["revision"]) == (False, [], 1)
-    monkeypatch.setattr(live, "now", lambda: ISSUE_TIME + pd.Timedelta("31min"))
+    monkeypatch.setattr(issuing, "now", lambda: ISSUE_TIME + pd.Timedelta("31min"))
     second = project.forecast(model="stack")
     assert (second.record["late"], second.record["revision"], contents(first.folder)) == (True, 2, before)
-    assert live.prepare_scoring(project.config, project.store, DAY, DAY).issues == [first]
+    assert scoring.prepare_scoring(project.config, project.store, DAY, DAY).issues == [first]
     project.forecast(model="climatology")
     polled = pd.read_csv(project.store / "outbox/small/day_ahead_2024-03-30_forecasts.csv")
     assert polled.time[0] == "2024-03-30T23:00:00Z"
@@ -90,7 +90,7 @@ def test_one_failing_node_does_not_stop_the_rest(project, monkeypatch):
 
 
 def test_models_trained_ahead_are_used_and_damaged_ones_are_refitted(project, monkeypatch, caplog):
-    prepared = live.prepare_forecast(project.config, project.store, DAY)
+    prepared = issuing.prepare_forecast(project.config, project.store, issuing.IssueRequest(DAY))
     train_ahead(prepared.job, prepared.period)
     with monkeypatch.context() as patch:
         for model in (Fleet, Node):
@@ -197,10 +197,12 @@ def test_a_disk_that_fills_at_any_write_leaves_a_sound_store(project, monkeypatc
 
 def test_a_backtest_resumes_but_reuses_nothing_from_other_inputs(project, monkeypatch):
     def prepare():
-        return prepare_backtest(project.config, project.store, DAY, date(2024, 3, 31), models=["qlr"], refit="1d")
+        return prepare_backtest(
+            project.config, project.store, BacktestRequest(DAY, date(2024, 3, 31), models=["qlr"], refit="1d")
+        )
 
     stopped = prepare()
-    run_periods(stopped.job, stopped.periods[:1])
+    forecast_period(stopped.job, stopped.periods[0])
     fitted, fit = [], LinearQuantiles.fit
     monkeypatch.setattr(LinearQuantiles, "fit", lambda self, history: fitted.append(1) or fit(self, history))
     project.backtest(DAY, date(2024, 3, 31), ["qlr"], refit="1d")
@@ -213,7 +215,7 @@ def test_a_backtest_resumes_but_reuses_nothing_from_other_inputs(project, monkey
 def test_status_is_quiet_only_while_all_is_well(project, monkeypatch):
     project.settings["model"] = "climatology"
     project.save()
-    monkeypatch.setattr(live, "now", lambda: ISSUE_TIME)
+    monkeypatch.setattr(issuing, "now", lambda: ISSUE_TIME)
     project.forecast(model="climatology")
 
     def alerts(moment):

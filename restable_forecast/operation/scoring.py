@@ -1,0 +1,65 @@
+"""Score the forecasts that were really issued."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from ..config import Config
+from ..errors import InputError
+from ..forecasting.assemble import Notes, Tables
+from ..forecasting.executor import Executor
+from ..forecasting.job import (
+    choose_horizon,
+    issue_days,
+)
+from ..forecasting.results import Results, publish
+from ..inputs.ingest import ingesting
+from ..store.issued import Issue, binding_issues, read_issues
+from ..store.view import Snapshot
+
+
+@dataclass(frozen=True)
+class Scoring:
+    snapshot: Snapshot
+    issues: list[Issue]
+
+
+def score(
+    executor: Executor,
+    config: Config,
+    store: Path,
+    first: date,
+    last: date,
+    horizon: str | None,
+    out: Path,
+    set_aside: bool = False,
+) -> Results:
+    preparing = executor.do(prepare_scoring, config, store, first, last, horizon, set_aside)
+    return executor.do(score_issued, preparing.result(), out, after=[preparing]).result()
+
+
+def prepare_scoring(
+    config: Config, store: Path, first: date, last: date, horizon: str | None = None, set_aside: bool = False
+) -> Scoring:
+    horizon = choose_horizon(config, horizon)
+    issue_days(config, horizon, first, last)
+    with ingesting(config, store, set_aside) as snapshot:
+        issues = binding_issues(read_issues(config, store, horizon, first, last))
+        issues.sort(key=lambda issue: issue.record["model"] != config.model)  # the report is about the first model
+        if not issues:
+            raise InputError(
+                f"{store}: no {horizon} forecast of '{config.name}' was issued from {first} to {last}. "
+                "`restable forecast` issues one; `restable backtest` replays the past."
+            )
+    return Scoring(snapshot, issues)
+
+
+def score_issued(scoring: Scoring, out: Path) -> Results:
+    records = [issue.record for issue in scoring.issues]
+    tables = [Tables.within(issue.folder) for issue in scoring.issues]
+    late = sum(record["late"] for record in records)
+    warnings = [f"{late} of {len(records)} forecasts were made after their gate."] if late else []
+    days = f"{min(r['issue_day'] for r in records)} to {max(r['issue_day'] for r in records)}"
+    title = f"{records[0]['horizon'].replace('_', '-')} forecasts issued {days}"
+    fallbacks = [(record["model"], record["issued_at"], kind) for record in records for kind in record["fallbacks"]]
+    return publish(scoring.snapshot, tables, out, title, Notes(warnings, fallbacks))
