@@ -17,7 +17,7 @@ from .weather import read_weather
 def read_table(path: Path, kind: str, layout: Layout, config: Config) -> tuple[pd.DataFrame, list[str]]:
     """The table, sorted by time, and what was decided in reading it."""
     with ThreadPoolExecutor(1) as pool:  # pandera takes half a second to load, and can do so meanwhile
-        contracts = pool.submit(import_module, "...contracts", __package__)
+        contracts = pool.submit(import_module, "...contracts.tables", __package__)
         table, notes = _read(path, kind, layout, config)
     # The readers have checked each value, and can name its line. This guards the columns and their types.
     contracts.result().CONTRACTS[kind].validate(
