@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from ..contracts.levels import LEVELS
 
-# One thread, since nodes run side by side; and the same trees on every run.
+# One thread, since nodes run side by side; and the same trees every time.
 QUIET: dict[str, Any] = {"verbose": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True, "max_bin": 63}
 
 

@@ -1,14 +1,12 @@
 """Quantile regression forest (Meinshausen, 2006), as used by Camal et al. (2018)."""
 
-import numpy as np
 from quantile_forest import RandomForestQuantileRegressor
 
 from ..contracts.levels import LEVELS
 from ..features.examples import Examples
 from .base import Prediction, with_mean
 from .design import informative, node_predictors
-
-JITTER = 1e-6
+from .jitter import JITTER, jittered
 
 
 class QuantileForest:
@@ -17,9 +15,7 @@ class QuantileForest:
         predictors = node_predictors(history).iloc[rows]
         self.columns = informative(predictors)
         seed = history.config.training.seed
-        # A run of equal outputs (calm, full power) would stay in one huge leaf, and the library pads every leaf to
-        # the size of the largest. A trace of noise keeps the trees splitting.
-        output = history.output[rows] + np.random.default_rng(seed).uniform(0, JITTER, len(rows))
+        output = jittered(history.output[rows], seed)
         self.forest = RandomForestQuantileRegressor(
             100,
             min_samples_leaf=10,

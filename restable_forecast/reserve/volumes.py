@@ -9,6 +9,10 @@ def block_starts(block: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(block, prepend=-1))
 
 
+def block_lengths(block: np.ndarray) -> np.ndarray:
+    return np.diff(block_starts(block), append=len(block))
+
+
 def restable_reserve(node: np.ndarray, plants: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """The REstable report's formula F.6: `max(0, min over the block of q_node - max over block and plants of q_plant)`.
 

@@ -1,5 +1,7 @@
 """Stage 1: one plant's expected output, as a share of its envelope."""
 
+from dataclasses import dataclass
+
 import lightgbm as lgb
 import numpy as np
 from scipy.linalg import solve
@@ -25,7 +27,10 @@ LEAST_ENVELOPE = 0.03
 
 
 class Envelope:
-    """What the plant gives on a good day: for PV its 90 % quantile, from the sun's position; for all others 1."""
+    """What the plant gives on a good day: for PV its 90 % quantile, from the sun's position; for all others 1.
+
+    For PV, `envelope = max(0, b . sunlight) + LEAST_ENVELOPE`, per unit of capacity.
+    """
 
     def __init__(self, plant: Examples, rows: np.ndarray) -> None:
         self.coefficients = fit_quantile(_sunlight(plant)[rows], plant.output[rows], 0.9) if plant.sun else None
@@ -44,56 +49,79 @@ def _sunlight(plant: Examples) -> np.ndarray:
     return np.column_stack([clear, clear**2, beam, beam * np.sin(angle), beam * np.cos(angle)])
 
 
-class Expected:
-    """Boosted trees and a kernel ridge regression, averaged: their errors differ. One pair is fitted for each fold."""
+@dataclass(frozen=True)
+class Basis:
+    """`k(x, c) = exp(-GAMMA * |x - c|^2)` for each centre `c`, with `x` in weighted standard deviations."""
 
-    def fit(
-        self,
-        table: np.ndarray,
-        importance: np.ndarray,
-        target: np.ndarray,
-        weight: np.ndarray,
-        fold: np.ndarray,
-        seed: int,
-    ) -> None:
-        spread = table.std(axis=0, dtype=float)
-        varies = spread > 1e-6 * np.abs(table).max(axis=0)
-        self.scale = np.where(varies, importance / np.linalg.norm(importance) / np.where(varies, spread, 1), 0)
-        picked = np.random.default_rng(seed).permutation(len(table))[:CENTRES]
-        self.centres = table[picked] * self.scale
-        self.middle = table.mean(axis=0, dtype=float) * self.scale
-        self.offset = np.average(target, weights=weight)
-        basis = self._basis(table) * np.sqrt(weight)[:, None]
-        centred = (target - self.offset) * np.sqrt(weight)
-        parts = [(basis[fold == number], centred[fold == number]) for number in range(FOLDS)]
-        grams, moments = [part.T @ part for part, _ in parts], [part.T @ values for part, values in parts]
-        penalty = 1e-4 * np.eye(basis.shape[1])
-        penalty[: len(picked), : len(picked)] += RIDGE * np.exp(
-            -GAMMA * cdist(self.centres, self.centres, "sqeuclidean")
-        )
-        self.kernels = np.array(
-            [
-                solve(sum(grams) - gram + penalty, sum(moments) - moment, assume_a="pos")
-                for gram, moment in zip(grams, moments, strict=True)
-            ]
-        )
-        settings = QUIET | BOOSTING | {"seed": seed}
-        data = lgb.Dataset(table, target, weight=weight, params=settings)
-        self.boosters = [
-            lgb.train(settings, data.subset(np.flatnonzero(fold != number).tolist()), TREES) for number in range(FOLDS)
-        ]
+    scale: np.ndarray  # by predictor
+    middle: np.ndarray  # subtracted from both, for precision
+    centres: np.ndarray
 
-    def predict(self, table: np.ndarray, folds: range = range(FOLDS)) -> np.ndarray:
-        """The mean of the models that left out the given folds."""
-        if not len(table):
-            return np.empty(0)
-        trees = np.mean([self.boosters[number].predict(table, num_threads=1) for number in folds], axis=0)
-        kernel = self.offset + self._basis(table) @ self.kernels[folds].mean(axis=0)
-        return np.maximum(KERNEL_SHARE * kernel + (1 - KERNEL_SHARE) * trees, 0)
-
-    def _basis(self, table: np.ndarray) -> np.ndarray:
+    def __call__(self, table: np.ndarray) -> np.ndarray:
         points, centres = table * self.scale - self.middle, self.centres - self.middle
         basis = points @ (2 * GAMMA * centres.T)  # in place from here on: it is large
         basis -= GAMMA * (points**2).sum(axis=1)[:, None]
         basis -= GAMMA * (centres**2).sum(axis=1)
         return np.exp(basis, out=basis)
+
+
+@dataclass(frozen=True)
+class Expected:
+    """`KERNEL_SHARE * kernel ridge + (1 - KERNEL_SHARE) * boosted trees`: their errors differ.
+
+    There is one pair for each fold, which has learned from the other folds.
+    """
+
+    basis: Basis
+    offset: float
+    kernel_weights: np.ndarray  # by fold and centre
+    boosters: list[lgb.Booster]  # by fold
+
+    def predict(self, table: np.ndarray, folds: range = range(FOLDS)) -> np.ndarray:
+        """The mean of the pairs that left out the given folds."""
+        if not len(table):
+            return np.empty(0)
+        trees = np.mean([self.boosters[number].predict(table, num_threads=1) for number in folds], axis=0)
+        kernel = self.offset + self.basis(table) @ self.kernel_weights[folds].mean(axis=0)
+        return np.maximum(KERNEL_SHARE * kernel + (1 - KERNEL_SHARE) * trees, 0)
+
+
+def fit_expected(
+    table: np.ndarray, importance: np.ndarray, target: np.ndarray, weight: np.ndarray, fold: np.ndarray, seed: int
+) -> Expected:
+    basis, offset = _choose_basis(table, importance, seed), float(np.average(target, weights=weight))
+    kernel_weights = _fit_kernels(basis, table, target - offset, weight, fold)
+    return Expected(basis, offset, kernel_weights, _fit_trees(table, target, weight, fold, seed))
+
+
+def _choose_basis(table: np.ndarray, importance: np.ndarray, seed: int) -> Basis:
+    deviation = table.std(axis=0, dtype=float)
+    varies = deviation > 1e-6 * np.abs(table).max(axis=0)
+    scale = np.where(varies, importance / np.linalg.norm(importance) / np.where(varies, deviation, 1), 0)
+    picked = np.random.default_rng(seed).permutation(len(table))[:CENTRES]
+    return Basis(scale, table.mean(axis=0, dtype=float) * scale, table[picked] * scale)
+
+
+def _fit_kernels(
+    basis: Basis, table: np.ndarray, target: np.ndarray, weight: np.ndarray, fold: np.ndarray
+) -> np.ndarray:
+    """Solve `(K' W K + RIDGE * k(centres, centres)) a = K' W y`, leaving out each fold in turn."""
+    design, weighted = basis(table) * np.sqrt(weight)[:, None], target * np.sqrt(weight)
+    parts = [(design[fold == number], weighted[fold == number]) for number in range(FOLDS)]
+    grams, moments = [part.T @ part for part, _ in parts], [part.T @ values for part, values in parts]
+    among_centres = np.exp(-GAMMA * cdist(basis.centres, basis.centres, "sqeuclidean"))
+    penalty = 1e-4 * np.eye(len(among_centres)) + RIDGE * among_centres
+    return np.array(
+        [
+            solve(sum(grams) - gram + penalty, sum(moments) - moment, assume_a="pos")
+            for gram, moment in zip(grams, moments, strict=True)
+        ]
+    )
+
+
+def _fit_trees(
+    table: np.ndarray, target: np.ndarray, weight: np.ndarray, fold: np.ndarray, seed: int
+) -> list[lgb.Booster]:
+    settings = QUIET | BOOSTING | {"seed": seed}
+    data = lgb.Dataset(table, target, weight=weight, params=settings)
+    return [lgb.train(settings, data.subset(np.flatnonzero(fold != n).tolist()), TREES) for n in range(FOLDS)]

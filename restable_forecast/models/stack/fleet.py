@@ -1,186 +1,221 @@
-"""The stages that all nodes share. They turn each plant's weather into its envelope, expected output and quantiles."""
+"""Stages 1 and 2, which all nodes share. They turn each plant's weather into a `PlantForecast`."""
 
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...config.machine import cores
 from ...features.examples import Examples
-from .expected import Envelope, Expected
+from .expected import Envelope, Expected, fit_expected
 from .folds import FOLDS, folds_of, shifted_rows
 from .inputs import Columns, choose_neighbours, own_inputs, with_neighbours
-from .spread import KNOTS, MOST_ROWS, Spread
+from .plant import KNOTS, PlantForecast
+from .spread import MOST_ROWS, Situations, Spread, fit_spread
 
-COLUMNS = ["envelope", "expected", *map(str, KNOTS)]  # per unit of the plant's capacity
-LAGS = (-3, -2, -1, 0, 1, 2, 3)
-SMOOTHING = np.array([0, 0.05, 0.2, 0.5, 0.2, 0.05, 0])
+LAGS = np.arange(-3, 4)  # hours
+SMOOTHING = np.array([0, 0.05, 0.2, 0.5, 0.2, 0.05, 0])  # by lag
 MOST_OF_ENVELOPE = 1.6
+HALVES = 2  # each spread learns from half of the weeks, so that the other half can show how far to trust it
 
 
 class Fleet:
+    technologies: dict[str, "Technology"]
+
     def fit(self, history: Examples) -> Examples:
         """Learn, and return the history with predictors from models that have not seen the step."""
-        self.technologies = {name: _Technology() for name in _technologies(history)}
+        self.technologies, predictors = {}, dict[str, pd.DataFrame]()
         with ThreadPoolExecutor(cores()) as pool:
-            parts = [model.fit(_only(history, name), pool) for name, model in self.technologies.items()]
-        return replace(history, predictors={plant: table for part in parts for plant, table in part.items()})
+            for name, group in _by_technology(history).items():
+                self.technologies[name], unseen = fit_technology(group, pool)
+                predictors |= unseen
+        return replace(history, predictors=predictors)
 
     def transform(self, future: Examples) -> Examples:
+        predictors: dict[str, pd.DataFrame] = {}
         with ThreadPoolExecutor(cores()) as pool:
-            parts = [self.technologies[name].transform(_only(future, name), pool) for name in _technologies(future)]
-        return replace(future, predictors={plant: table for part in parts for plant, table in part.items()})
+            for name, group in _by_technology(future).items():
+                predictors |= self.technologies[name].predict(group, pool)
+        return replace(future, predictors=predictors)
 
 
-def _technologies(examples: Examples) -> list[str]:
-    return sorted({plant.technology for plant in examples.plants if plant.id in examples.predictors})
+@dataclass(frozen=True)
+class Group:
+    """The plants of one technology that have weather."""
+
+    plants: dict[str, Examples]
+    inputs: dict[str, Columns]
 
 
-def _only(examples: Examples, technology: str) -> dict[str, Examples]:
-    plants = [plant.id for plant in examples.plants if plant.technology == technology]
-    return {plant: examples.of((plant,)) for plant in plants if plant in examples.predictors}
+@dataclass(frozen=True)
+class PlantModel:
+    neighbours: list[str]
+    envelope: Envelope
+    expected: Expected
+    traits: tuple[float, float, float]  # mean output, its 99 % quantile and the mean error, as shares of the envelope
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What one plant has to teach the spread."""
+
+    rows: np.ndarray
+    target: np.ndarray  # at those rows: the output as a share of the envelope
+    weight: np.ndarray
+    half: np.ndarray  # of every step
+    expected: np.ndarray  # of every step, out of fold
+
+
+@dataclass(frozen=True)
+class Technology:
+    """What has been learned of one technology's plants."""
+
+    plants: dict[str, PlantModel]
+    shared_columns: list[str]  # unlagged inputs that all plants have
+    spreads: tuple[Spread, ...] = ()  # by the half that each has not seen
+
+    def predict(self, group: Group, pool: Executor) -> dict[str, pd.DataFrame]:
+        expected = dict(zip(group.plants, pool.map(partial(self._expected, group), group.plants), strict=True))
+        return dict(zip(group.plants, pool.map(partial(self._forecast, group, expected), group.plants), strict=True))
+
+    def _expected(self, group: Group, name: str) -> np.ndarray:
+        table, _ = with_neighbours(group.inputs, name, self.plants[name].neighbours)
+        expected, lit = np.full(len(table), np.nan), _lit(group.plants[name])
+        expected[lit] = self.plants[name].expected.predict(table[lit])
+        return expected
+
+    def _forecast(self, group: Group, expected: dict[str, np.ndarray], name: str) -> pd.DataFrame:
+        situations, lit = self.situations(group, expected, name), _lit(group.plants[name])
+        quantiles = np.zeros((len(lit), len(KNOTS)))
+        quantiles[lit] = np.mean([spread.predict(situations[lit]) for spread in self.spreads], axis=0)
+        return self._per_unit(group.plants[name], situations.expected, quantiles)
+
+    def out_of_fold(self, group: Group, lessons: dict[str, Lesson], name: str) -> pd.DataFrame:
+        plant, situations = group.plants[name], self.situations(group, _expected_of(lessons), name)
+        quantiles = np.zeros((len(plant.steps), len(KNOTS)))
+        for half, spread in enumerate(self.spreads):
+            rows = np.flatnonzero(_lit(plant) & (lessons[name].half == half))
+            # The spread hardly changes within an hour, so one step stands for the others.
+            middles, hour = _middle_of_each_hour(rows, plant)
+            offsets = spread.predict(situations[middles]) - situations.expected[middles, None]
+            quantiles[rows] = np.maximum(situations.expected[rows, None] + offsets[hour], 0)
+        return self._per_unit(plant, situations.expected, quantiles)
+
+    def situations(self, group: Group, expected: dict[str, np.ndarray], name: str) -> Situations:
+        own = np.nan_to_num(expected[name])
+
+        def or_own(values: np.ndarray) -> np.ndarray:
+            return np.where(np.isnan(values), own[:, None], values)
+
+        lagged = or_own(expected[name][shifted_rows(group.plants[name], tuple(LAGS))])
+        around = or_own(np.column_stack([expected[other] for other in [name, *self.plants[name].neighbours]]))
+        smooth = (lagged * SMOOTHING).sum(axis=1)
+        before, after = lagged[:, LAGS < 0].mean(axis=1), lagged[:, LAGS > 0].mean(axis=1)
+        nearest_two = around[:, 1:3].mean(axis=1) if around.shape[1] > 1 else smooth
+        context = [own - smooth, before - smooth, after - smooth]
+        context += [lagged.std(axis=1), lagged.min(axis=1), lagged.max(axis=1)]
+        context += [around.mean(axis=1), nearest_two - smooth, around.std(axis=1)]
+        context += [np.full(len(own), trait) for trait in self.plants[name].traits]
+        context += [group.inputs[name][column].values for column in self.shared_columns]
+        return Situations(_rounded(smooth), _rounded(np.column_stack(context)))
+
+    def _per_unit(self, plant: Examples, expected: np.ndarray, quantiles: np.ndarray) -> pd.DataFrame:
+        """From shares of the envelope to shares of the capacity."""
+        envelope = self.plants[plant.plants[0].id].envelope(plant) * plant.ceiling
+        table = PlantForecast(np.ones(len(envelope)), expected, quantiles).times(envelope).as_predictors()
+        table.loc[~plant.has_weather] = np.nan
+        return table.clip(upper=1).round(6).astype(np.float32)
+
+
+def fit_technology(group: Group, pool: Executor) -> tuple[Technology, dict[str, pd.DataFrame]]:
+    """What was learned, and each plant's forecast of its history by models that have not seen the step."""
+    models, lessons = _fit_plants(group, pool)
+    learned = Technology(models, _shared_columns(group))
+    learned = replace(learned, spreads=_fit_spreads(learned, group, lessons, pool))
+    unseen = pool.map(partial(learned.out_of_fold, group, lessons), group.plants)
+    return learned, dict(zip(group.plants, unseen, strict=True))
+
+
+def _fit_plants(group: Group, pool: Executor) -> tuple[dict[str, PlantModel], dict[str, Lesson]]:
+    plants, neighbours = list(group.plants.values()), choose_neighbours(group.inputs)
+    # With the same folds for all, no plant's errors in a week tell another's model about that week.
+    fold = folds_of(plants[0], np.any([plant.complete for plant in plants], axis=0))
+    models, lessons = zip(
+        *pool.map(lambda name: _fit_plant(group, name, neighbours[name], fold), group.plants), strict=True
+    )
+    return dict(zip(group.plants, models, strict=True)), dict(zip(group.plants, lessons, strict=True))
+
+
+def _fit_plant(group: Group, name: str, neighbours: list[str], fold: np.ndarray) -> tuple[PlantModel, Lesson]:
+    plant = group.plants[name]
+    usable = plant.complete & (plant.ceiling > 0)
+    rows = plant.hourly(usable)
+    if np.bincount(fold[rows], minlength=FOLDS).min() < len(rows) / (3 * FOLDS):  # too uneven for this plant
+        fold = folds_of(plant, usable)
+    envelope = Envelope(plant, rows)
+    good_day = envelope(plant)[rows]
+    target, weight = np.minimum(plant.output[rows] / good_day, MOST_OF_ENVELOPE), good_day / good_day.mean()
+    table, importance = with_neighbours(group.inputs, name, neighbours)
+    model = fit_expected(table[rows], importance, target, weight, fold[rows], plant.config.training.seed)
+    expected = np.full(len(table), np.nan)
+    for number in range(FOLDS):
+        unseen = _lit(plant) & (fold == number)
+        expected[unseen] = model.predict(table[unseen], range(number, number + 1))
+    traits = target.mean(), np.quantile(target, 0.99), np.abs(target - expected[rows]).mean()
+    return PlantModel(neighbours, envelope, model, traits), Lesson(rows, target, weight, fold % HALVES, expected)
+
+
+def _fit_spreads(learned: Technology, group: Group, lessons: dict[str, Lesson], pool: Executor) -> tuple[Spread, ...]:
+    """From a sample of all plants' steps."""
+    first = next(iter(group.plants.values()))
+    seed, technology = first.config.training.seed, first.plants[0].technology
+    rng, share = np.random.default_rng(seed), MOST_ROWS / sum(len(lesson.rows) for lesson in lessons.values())
+    samples, expected_by_plant = [], _expected_of(lessons)
+    for name, lesson in lessons.items():
+        kept = rng.random(len(lesson.rows)) < share
+        own = learned.situations(group, expected_by_plant, name)[lesson.rows[kept]]
+        samples.append(
+            (own.expected, own.context, lesson.target[kept], lesson.weight[kept], lesson.half[lesson.rows[kept]])
+        )
+    expected, context, target, weight, half = map(np.concatenate, zip(*samples, strict=True))
+
+    def without(left_out: int) -> Spread:
+        rows = half != left_out
+        return fit_spread(Situations(expected, context)[rows], target[rows], weight[rows], technology, seed + left_out)
+
+    return tuple(pool.map(without, range(HALVES)))
+
+
+def _by_technology(examples: Examples) -> dict[str, Group]:
+    seen, groups = [plant for plant in examples.plants if plant.id in examples.predictors], {}
+    for technology in sorted({plant.technology for plant in seen}):
+        plants = {plant.id: examples.of((plant.id,)) for plant in seen if plant.technology == technology}
+        groups[str(technology)] = Group(plants, {name: own_inputs(own, own.plants[0]) for name, own in plants.items()})
+    return groups
+
+
+def _shared_columns(group: Group) -> list[str]:
+    first, *others = group.inputs.values()
+    return [name for name in first if "@" not in name and all(name in own for own in others)]
+
+
+def _expected_of(lessons: dict[str, Lesson]) -> dict[str, np.ndarray]:
+    return {name: lesson.expected for name, lesson in lessons.items()}
 
 
 def _lit(plant: Examples) -> np.ndarray:
     return plant.has_weather & (plant.ceiling > 0)
 
 
-@dataclass(frozen=True)
-class _Lesson:
-    """What one plant has to teach."""
-
-    rows: np.ndarray
-    target: np.ndarray  # at those rows: the output as a share of the envelope
-    weight: np.ndarray
-    fold: np.ndarray  # of every step
-    expected: np.ndarray  # of every step, out of fold
+def _middle_of_each_hour(rows: np.ndarray, plant: Examples) -> tuple[np.ndarray, np.ndarray]:
+    """Those rows, and for each given row the position of its hour among them."""
+    hours = rows // (3600 // plant.config.resolution.seconds)
+    _, starts, hour, counts = np.unique(hours, return_index=True, return_inverse=True, return_counts=True)
+    return rows[starts + counts // 2], hour
 
 
-class _Technology:
-    def fit(self, plants: dict[str, Examples], pool: Executor) -> dict[str, pd.DataFrame]:
-        inputs = _inputs(plants)
-        first = next(iter(plants.values()))
-        seed = first.config.training.seed
-        self.neighbours = choose_neighbours(inputs)
-        self.shared_columns = [
-            name
-            for name in next(iter(inputs.values()))
-            if all(name in own for own in inputs.values()) and "@" not in name
-        ]
-        self.envelopes: dict[str, Envelope] = {}
-        self.expected: dict[str, Expected] = {}
-        self.traits: dict[str, list[float]] = {}
-        common_folds = folds_of(first, np.any([plant.complete for plant in plants.values()], axis=0))
-        lessons = dict(
-            zip(plants, pool.map(lambda name: self._fit_plant(plants, inputs, name, common_folds), plants), strict=True)
-        )
-        expected = {name: lesson.expected for name, lesson in lessons.items()}
-
-        rng, share = np.random.default_rng(seed), MOST_ROWS / sum(len(lesson.rows) for lesson in lessons.values())
-        samples = []
-        for name, lesson in lessons.items():
-            kept = rng.random(len(lesson.rows)) < share
-            rows = lesson.rows[kept]
-            table = self._spread_table(plants, inputs, expected, name)[rows]
-            samples.append((table, lesson.target[kept], lesson.weight[kept], lesson.fold[rows] % 2))
-        table, target, weight, half = map(np.concatenate, zip(*samples, strict=True))
-        self.spreads = [Spread(), Spread()]
-        technology = first.plants[0].technology
-        list(
-            pool.map(
-                lambda n: self.spreads[n].fit(
-                    table[half != n], target[half != n], weight[half != n], technology, seed + n
-                ),
-                (0, 1),
-            )
-        )
-
-        per_hour = 3600 // first.config.resolution.seconds
-
-        def out_of_fold(name: str) -> pd.DataFrame:
-            table = self._spread_table(plants, inputs, expected, name)
-            quantiles = np.zeros((len(table), len(KNOTS)))
-            for number, spread in enumerate(self.spreads):
-                rows = np.flatnonzero(_lit(plants[name]) & (lessons[name].fold % 2 == number))
-                # The spread hardly changes within an hour, so one step stands for the others.
-                _, starts, hour, counts = np.unique(rows // per_hour, True, True, True)
-                middles = table[rows[starts + counts // 2]]
-                quantiles[rows] = np.maximum(table[rows, :1] + (spread.predict(middles) - middles[:, :1])[hour], 0)
-            return self._per_unit(plants[name], table[:, 0], quantiles)
-
-        return dict(zip(plants, pool.map(out_of_fold, plants), strict=True))
-
-    def _fit_plant(
-        self, plants: dict[str, Examples], inputs: dict[str, Columns], name: str, fold: np.ndarray
-    ) -> _Lesson:
-        plant = plants[name]
-        usable = plant.complete & (plant.ceiling > 0)
-        rows = plant.hourly(usable)
-        # With the same folds for all, no plant's errors in a week tell another's model about that week.
-        if np.bincount(fold[rows], minlength=FOLDS).min() < len(rows) / (3 * FOLDS):
-            fold = folds_of(plant, usable)
-        self.envelopes[name] = Envelope(plant, rows)
-        envelope = self.envelopes[name](plant)[rows]
-        target, weight = np.minimum(plant.output[rows] / envelope, MOST_OF_ENVELOPE), envelope / envelope.mean()
-        table, importance = with_neighbours(inputs, name, self.neighbours[name])
-        model = self.expected[name] = Expected()
-        model.fit(table[rows], importance, target, weight, fold[rows], plant.config.training.seed)
-        expected = np.full(len(table), np.nan)
-        for number in range(FOLDS):
-            unseen = _lit(plant) & (fold == number)
-            expected[unseen] = model.predict(table[unseen], range(number, number + 1))
-        self.traits[name] = [target.mean(), np.quantile(target, 0.99), np.abs(target - expected[rows]).mean()]
-        return _Lesson(rows, target, weight, fold, expected)
-
-    def transform(self, plants: dict[str, Examples], pool: Executor) -> dict[str, pd.DataFrame]:
-        inputs = _inputs(plants)
-
-        def expect(name: str) -> np.ndarray:
-            table, _ = with_neighbours(inputs, name, self.neighbours[name])
-            expected, lit = np.full(len(table), np.nan), _lit(plants[name])
-            expected[lit] = self.expected[name].predict(table[lit])
-            return expected
-
-        expected = dict(zip(plants, pool.map(expect, plants), strict=True))
-
-        def widen(name: str) -> pd.DataFrame:
-            table, lit = self._spread_table(plants, inputs, expected, name), _lit(plants[name])
-            quantiles = np.zeros((len(table), len(KNOTS)))
-            quantiles[lit] = np.mean([spread.predict(table[lit]) for spread in self.spreads], axis=0)
-            return self._per_unit(plants[name], table[:, 0], quantiles)
-
-        return dict(zip(plants, pool.map(widen, plants), strict=True))
-
-    def _spread_table(
-        self, plants: dict[str, Examples], inputs: dict[str, Columns], expected: dict[str, np.ndarray], name: str
-    ) -> np.ndarray:
-        own = np.nan_to_num(expected[name])[:, None]
-
-        def or_own(values: np.ndarray) -> np.ndarray:
-            return np.where(np.isnan(values), own, values)
-
-        lagged = or_own(expected[name][shifted_rows(plants[name], LAGS)])
-        around = or_own(np.column_stack([expected[other] for other in [name, *self.neighbours[name]]]))
-        smooth = (lagged * SMOOTHING).sum(axis=1)
-        columns = [smooth, own[:, 0] - smooth, lagged[:, :3].mean(axis=1) - smooth, lagged[:, 4:].mean(axis=1) - smooth]
-        columns += [lagged.std(axis=1), lagged.min(axis=1), lagged.max(axis=1)]
-        columns += [
-            around.mean(axis=1),
-            around[:, 1:3].mean(axis=1) - smooth if around.shape[1] > 1 else 0 * smooth,
-            around.std(axis=1),
-        ]
-        columns += [np.full(len(own), trait) for trait in self.traits[name]]
-        columns += [inputs[name][column][0] for column in self.shared_columns]
-        # Rounded, so that the last bit of a matrix product, which depends on the number of rows, moves no split.
-        return np.nan_to_num(np.column_stack(columns)).round(6).astype(np.float32)
-
-    def _per_unit(self, plant: Examples, expected: np.ndarray, quantiles: np.ndarray) -> pd.DataFrame:
-        envelope = self.envelopes[plant.plants[0].id](plant) * plant.ceiling
-        values = np.minimum(envelope[:, None] * np.column_stack([np.ones(len(envelope)), expected, quantiles]), 1)
-        values[~plant.has_weather] = np.nan
-        return pd.DataFrame(values.round(6), columns=COLUMNS, dtype=np.float32)
-
-
-def _inputs(plants: dict[str, Examples]) -> dict[str, Columns]:
-    return {name: own_inputs(plant, plant.plants[0]) for name, plant in plants.items()}
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """So that the last bit of a matrix product, which depends on the number of rows, moves no split."""
+    return np.nan_to_num(values).round(6).astype(np.float32)

@@ -1,5 +1,7 @@
 """A plant's predictors for the stack: its weather, smoothed and made relative, and a little of its neighbours'."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -14,11 +16,17 @@ DUSK = 30.0  # W/m2, added to clear sky so that ratios stay tame at sunrise
 # How far apart two steps count in the kernel regression, for one standard deviation of a predictor.
 MAIN, OWN, MINOR = 2.0, 1.0, 0.5
 
-Columns = dict[str, tuple[np.ndarray, float]]  # values and kernel weight, by name
+
+class Column(NamedTuple):
+    values: np.ndarray
+    importance: float  # its weight in the kernel regression
+    lent: bool = False  # whether the neighbours see it too
+
+
+Columns = dict[str, Column]
 
 
 def own_inputs(examples: Examples, plant: Plant) -> Columns:
-    """Names that start with `~` are also shown to the neighbours."""
     table = examples.predictors[plant.id]
     lagged: dict[tuple[str, str], dict[int, np.ndarray]] = {}
     for name in table:
@@ -30,19 +38,19 @@ def own_inputs(examples: Examples, plant: Plant) -> Columns:
         if len(at) == len(FAR_LAGS):
             columns |= _driver(name, at, _clear_sky(examples, plant) if variable == "ghi" else None)
         elif plant.technology == "pv":
-            columns[name] = np.array(list(at.values())).mean(axis=0), MINOR
+            columns[name] = Column(np.array(list(at.values())).mean(axis=0), MINOR)
         elif 0 in at and variable not in ("u10", "v10", "u100", "v100"):
-            columns[name] = at[0], OWN if variable == "speed10" else MINOR
+            columns[name] = Column(at[0], OWN if variable == "speed10" else MINOR)
     if plant.technology == "wind":
         for source in dict.fromkeys(source for source, _ in lagged):
             columns |= _wind(table, source)
     if plant.id in examples.sun:
-        columns |= {name: (examples.sun[plant.id][name].to_numpy(), MAIN) for name in ("elevation", "hour_angle")}
+        columns |= {name: Column(examples.sun[plant.id][name].to_numpy(), MAIN) for name in ("elevation", "hour_angle")}
     else:
         # In UTC, since neither sun nor wind follows clock changes.
         angle = (seconds(examples.steps.time) % 86400 * np.pi / 43200).astype(np.float32)
-        columns |= {"hour_sine": (np.sin(angle), OWN), "hour_cosine": (np.cos(angle), OWN)}
-    return columns | {"lead_day": (examples.steps.lead_day.to_numpy(np.float32), MINOR)}
+        columns |= {"hour_sine": Column(np.sin(angle), OWN), "hour_cosine": Column(np.cos(angle), OWN)}
+    return columns | {"lead_day": Column(examples.steps.lead_day.to_numpy(np.float32), MINOR)}
 
 
 def _driver(name: str, at: dict[int, np.ndarray], clear: dict[int, np.ndarray] | None) -> Columns:
@@ -51,8 +59,11 @@ def _driver(name: str, at: dict[int, np.ndarray], clear: dict[int, np.ndarray] |
         return total / (np.sum([clear[lag] for lag in lags], axis=0) + DUSK if clear else len(lags))
 
     shown = (-2, -1, 0, 1, 2) if clear else FAR_LAGS
-    columns = {f"{name}@{lag}": (mean((lag,)), OWN) for lag in shown}
-    return columns | {f"~{name} over 3 h": (mean(NEAR_LAGS), MAIN), f"{name} over 9 h": (mean(FAR_LAGS), OWN)}
+    columns = {f"{name}@{lag}": Column(mean((lag,)), OWN) for lag in shown}
+    return columns | {
+        f"{name} over 3 h": Column(mean(NEAR_LAGS), MAIN, lent=True),
+        f"{name} over 9 h": Column(mean(FAR_LAGS), OWN),
+    }
 
 
 def _clear_sky(examples: Examples, plant: Plant) -> dict[int, np.ndarray] | None:
@@ -71,20 +82,23 @@ def _wind(table: pd.DataFrame, source: str) -> Columns:
     columns: Columns = {}
     low, high = now("speed10"), now("speed100")
     if low is not None and high is not None:
-        columns[f"{source}:shear"] = high / (low + 0.3), OWN
+        columns[f"{source}:shear"] = Column(high / (low + 0.3), OWN)
     height, speed = (10, low) if high is None else (100, high)
     for component in "uv":
         if speed is not None and (values := now(f"{component}{height}")) is not None:
-            columns[f"~{source}:{component}"] = values, OWN
-            columns[f"{source}:direction_{component}"] = values / (speed + 0.1), MAIN
+            columns[f"{source}:{component}"] = Column(values, OWN, lent=True)
+            columns[f"{source}:direction_{component}"] = Column(values / (speed + 0.1), MAIN)
     return columns
 
 
 def choose_neighbours(inputs: dict[str, Columns]) -> dict[str, list[str]]:
     """For each of one technology's plants, those whose weather is most like its own without being a copy of it."""
     leading = pd.DataFrame(
-        {plant: next((v for name, (v, _) in own.items() if name[0] == "~"), np.nan) for plant, own in inputs.items()},
-        index=range(len(next(iter(inputs.values()))["lead_day"][0])),
+        {
+            plant: next((column.values for column in own.values() if column.lent), np.nan)
+            for plant, own in inputs.items()
+        },
+        index=range(len(next(iter(inputs.values()))["lead_day"].values)),
     )
     leading = leading.iloc[:: 1 + len(leading) // 2000]
     scaled = ((leading - leading.mean()) / leading.std()).fillna(0).to_numpy()
@@ -106,8 +120,8 @@ def with_neighbours(inputs: dict[str, Columns], plant: str, neighbours: list[str
     own = inputs[plant]
     columns = list(own.values())
     for other in neighbours:
-        for name, (values, _) in inputs[other].items():
-            if name[0] == "~" and name in own:
-                columns.append((np.where(np.isnan(values), own[name][0], values), MINOR))
-    table = np.nan_to_num(np.column_stack([values for values, _ in columns]).astype(np.float32))
-    return table, np.array([weight for _, weight in columns])
+        for name, theirs in inputs[other].items():
+            if theirs.lent and name in own:
+                columns.append(Column(np.where(np.isnan(theirs.values), own[name].values, theirs.values), MINOR))
+    table = np.nan_to_num(np.column_stack([column.values for column in columns]).astype(np.float32))
+    return table, np.array([column.importance for column in columns])

@@ -12,11 +12,16 @@ SMOOTHING = 0.02  # of the mean absolute target
 
 
 def fit_quantile(
-    design: np.ndarray, target: np.ndarray, level: float, start: np.ndarray | None = None, ridge: float = 0
+    design: np.ndarray, target: np.ndarray, level: float, start: np.ndarray | None = None, ridge: float = RIDGE
 ) -> np.ndarray:
-    """Coefficients `b` such that `target` stays below `design @ b` with probability `level`."""
+    """Coefficients `b` such that `target` stays below `design @ b` with probability `level`.
+
+    With `e = target - design @ b` and the `width` `w`, both in the target's unit, they minimise
+
+        sum(level * e + w * ln(1 + exp(-e / w))) + ridge * sqrt(level * (1 - level)) * |b|^2 / 2
+    """
     width = SMOOTHING * np.abs(target).mean() + 1e-6
-    penalty = (ridge or RIDGE) * np.sqrt(level * (1 - level)) * np.eye(design.shape[1])
+    penalty = ridge * np.sqrt(level * (1 - level)) * np.eye(design.shape[1])
 
     def loss(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         error = target - design @ coefficients

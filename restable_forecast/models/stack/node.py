@@ -4,52 +4,43 @@ import numpy as np
 
 from ...contracts.levels import LEVELS, at_level
 from ...features.examples import Examples
-from ...reserve.volumes import block_starts
+from ...reserve.volumes import block_lengths, block_starts
 from ..base import Prediction, with_mean
 from ..boosting import at_all_levels
+from ..climatology import Climatology
 from .folds import folds_of
 from .linear import fit_quantile
-from .spread import KNOTS
+from .plant import KNOTS, LOWEST
 from .sums import Sums, climatologies, sums_of
-from .tail import Tail
+from .tail import Tail, fit_tail
 
 BODY_RIDGE = 40.0
 
 
 class Node:
-    """Its examples hold what `Fleet` makes of the weather."""
+    """Its examples hold what `Fleet` makes of the weather. At each knot `a`, per unit of the node's capacity:
+
+    q(a) = the sum of the plants' q(a) + design . coefficients(a)
+    """
+
+    blind: dict[str, Climatology]  # by plant without weather
+    coefficients: np.ndarray  # a column for each knot
+    tail: Tail
+    blocks: dict[str, Tail]  # by reserve method
 
     def fit(self, history: Examples) -> None:
         self.blind = climatologies(history)
         sums = sums_of(history, self.blind)
         usable = history.complete & (history.ceiling > 0)
         rows, fold = history.hourly(usable), folds_of(history, usable)
-        known, output = sums[rows], history.output[rows]
-        self.coefficients = np.column_stack(
-            [fit_quantile(known.design, output - known.at(level), level, ridge=BODY_RIDGE) for level in KNOTS]
-        )
-        self.tail = Tail(known, output, fold[rows], KNOTS[0])
-        self._fit_blocks(history, sums, rows, fold)
-
-    def _fit_blocks(self, history: Examples, sums: Sums, starts: np.ndarray, fold: np.ndarray) -> None:
-        """Learn from blocks that start at any time, which are many more than those that are sold."""
-        settings = history.config.reserve
-        length = settings.product_length // history.config.resolution
-        windows = np.minimum(starts[:, None] + np.arange(length), len(fold) - 1)
-        windows = windows[history.complete[windows].all(axis=1)]
-        self.blocks: dict[str, Tail] = {}
-        if len(windows):
-            least, fold = sums.least_in(windows), fold[windows[:, 0]]
-            if length > 1:
-                self.blocks["firm"] = Tail(least, history.output[windows].min(axis=1), fold, settings.risk)
-            if len(history.plants) > 1:
-                rest = history.output - history.power.to_numpy().max(axis=1) / history.capacities.sum()
-                self.blocks["firm_n1"] = Tail(least.without_largest(), rest[windows].min(axis=1), fold, settings.risk)
+        self.coefficients = _fit_body(sums[rows], history.output[rows])
+        self.tail = fit_tail(sums[rows], history.output[rows], fold[rows], KNOTS[LOWEST])
+        self.blocks = _fit_blocks(history, sums, rows, fold)
 
     def predict(self, future: Examples) -> Prediction:
         sums = sums_of(future, self.blind)
         knots = np.clip(sums.quantiles + sums.design @ self.coefficients, 0, future.ceiling[:, None])
-        knots[:, 0] = np.minimum(self.tail.at(sums, KNOTS[0]), knots[:, 1:].min(axis=1))
+        knots[:, LOWEST] = np.minimum(self.tail.at(sums, KNOTS[LOWEST]), knots[:, LOWEST + 1 :].min(axis=1))
         quantiles = at_all_levels(np.maximum(knots, 0), KNOTS)
         for column in np.flatnonzero(self.tail.anchor >= LEVELS):
             quantiles[:, column] = np.minimum(quantiles[:, column], self.tail.at(sums, LEVELS[column]))
@@ -58,8 +49,7 @@ class Node:
 
     def _reserve(self, future: Examples, sums: Sums, quantiles: np.ndarray) -> dict[str, np.ndarray]:
         settings = future.config.reserve
-        starts = block_starts(future.steps.block.to_numpy())
-        lengths = np.diff(starts, append=len(quantiles))
+        starts, lengths = block_starts(future.steps.block.to_numpy()), block_lengths(future.steps.block.to_numpy())
         least = sums.least_in(starts[:, None] + np.minimum(np.arange(lengths.max()), lengths[:, None] - 1))
         # A block is no safer than its weakest step.
         firm = np.minimum.reduceat(at_level(quantiles, settings.risk), starts)
@@ -70,3 +60,25 @@ class Node:
 
     def _block(self, method: str, least: Sums, risk: float) -> np.ndarray:
         return self.blocks[method].at(least, risk) if method in self.blocks else np.zeros(len(least.design))
+
+
+def _fit_body(sums: Sums, output: np.ndarray) -> np.ndarray:
+    return np.column_stack(
+        [fit_quantile(sums.design, output - sums.at(level), level, ridge=BODY_RIDGE) for level in KNOTS]
+    )
+
+
+def _fit_blocks(history: Examples, sums: Sums, starts: np.ndarray, fold: np.ndarray) -> dict[str, Tail]:
+    """Learn from blocks that start at any time, which are many more than those that are sold."""
+    settings, tails = history.config.reserve, dict[str, Tail]()
+    length = settings.product_length // history.config.resolution
+    windows = np.minimum(starts[:, None] + np.arange(length), len(fold) - 1)
+    windows = windows[history.complete[windows].all(axis=1)]
+    if len(windows):
+        least, fold = sums.least_in(windows), fold[windows[:, 0]]
+        if length > 1:
+            tails["firm"] = fit_tail(least, history.output[windows].min(axis=1), fold, settings.risk)
+        if len(history.plants) > 1:
+            rest = history.output - history.power.to_numpy().max(axis=1) / history.capacities.sum()
+            tails["firm_n1"] = fit_tail(least.without_largest(), rest[windows].min(axis=1), fold, settings.risk)
+    return tails

@@ -1,4 +1,7 @@
-"""A low quantile that keeps its word: calibrated on weeks that it has not seen, and extrapolated where data end."""
+"""Stage 4: a low quantile that keeps its word. It is calibrated on weeks that it has not seen, and extrapolated where
+data end."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,52 +12,83 @@ from .sums import Sums
 LEAST_CASES = 60  # hours expected below a level, for it to be learned rather than extrapolated
 TRUSTED_CASES = 200  # with so many, a correction counts half
 RECENT_HOURS = 60 * 24  # the half-life with which errors count towards the present ones
-USUAL_DECAY = 0.25  # of the tail, in units of `Sums.scale`, while few cases speak for another
-CAUTION = 3.0  # standard errors added to the decay. Shortfalls come in runs, so that is less than it seems
+USUAL_DECAY, USUAL_CASES = 0.25, 10  # of the tail, in units of `Sums.scale`; and how many cases that belief is worth
+CAUTION = 3.0  # standard errors added to the decay. Shortfalls come in spells, so that is less than it seems
 
 
+@dataclass(frozen=True)
+class Shifts:
+    """Conformal corrections (Romano et al., 2019), in units of `Sums.scale`."""
+
+    overall: float
+    by_stratum: dict[int, float]
+
+    def __call__(self, stratum: np.ndarray) -> np.ndarray:
+        distinct, index = np.unique(stratum, return_inverse=True)
+        return np.array([self.by_stratum.get(number, self.overall) for number in distinct])[index]
+
+
+@dataclass(frozen=True)
 class Tail:
-    def __init__(self, sums: Sums, target: np.ndarray, fold: np.ndarray, level: float) -> None:
-        self.anchor = min(max(level, LEAST_CASES / len(target)), 0.5)
-        error = target - sums.at(self.anchor)
-        self.coefficients = fit_quantile(sums.design, error, self.anchor)
-        unseen = sums.at(self.anchor)
-        for number in range(FOLDS):
-            held = fold == number
-            if held.any() and not held.all():
-                coefficients = fit_quantile(sums.design[~held], error[~held], self.anchor, self.coefficients)
-                unseen[held] += sums.design[held] @ coefficients
-        # A promise of nothing never fails, and must not buy room for failures at other steps.
-        promised = unseen > 0
-        slack, regime = ((target - unseen) / sums.scale)[promised], sums.regime[promised]
-        self.shift = self._shift(slack, 0.0)
-        self.shifts = {number: self._shift(slack[regime == number], self.shift) for number in np.unique(regime)}
-        self.stretch = _recent_stretch(
-            sums.at(0.5)[promised], unseen[promised], target[promised], np.flatnonzero(promised)
-        )
-        shortfall = self._shifts(regime) - slack
-        short = shortfall > 0
-        # A shortfall that ends at zero output was cut off there, and would have gone further.
-        cases = np.sum(short & (target[promised] > 0)) + 10
-        self.decay = (shortfall[short].sum() + 10 * USUAL_DECAY) / cases * (1 + CAUTION / np.sqrt(cases))
-
-    def _shift(self, slack: np.ndarray, otherwise: float) -> float:
-        """The conformal correction (Romano et al., 2019). With few cases it is mostly noise, and is shrunk."""
-        if not len(slack):
-            return otherwise
-        own = np.quantile(slack, self.anchor, method="weibull") - otherwise
-        cases = len(slack) * self.anchor
-        return otherwise + own * cases / (cases + TRUSTED_CASES)
-
-    def _shifts(self, regime: np.ndarray) -> np.ndarray:
-        distinct, index = np.unique(regime, return_inverse=True)
-        return np.array([self.shifts.get(number, self.shift) for number in distinct])[index]
+    anchor: float  # the level that was learned
+    coefficients: np.ndarray
+    shifts: Shifts
+    decay: float
+    stretch: float
 
     def at(self, sums: Sums, level: float) -> np.ndarray:
-        """The quantile at the anchor or below it, where the tail is taken to fall off exponentially."""
-        shift = self._shifts(sums.regime) - self.decay * np.log(self.anchor / level)
+        """The quantile at the anchor or below it, where the tail is taken to fall off exponentially:
+
+            q = S(anchor) + X b + scale * (shift - decay * ln(anchor / level))
+            result = q - (stretch - 1) * max(0, S(0.5) - q)
+
+        `S(a)` is the sum of the plants' quantiles at level `a`, and `X` the design. They, `scale` and the result are
+        per unit of the node's capacity; the rest has no unit.
+        """
+        shift = self.shifts(sums.stratum) - self.decay * np.log(self.anchor / level)
         quantile = sums.at(self.anchor) + sums.design @ self.coefficients + shift * sums.scale
         return quantile - (self.stretch - 1) * np.maximum(sums.at(0.5) - quantile, 0)
+
+
+def fit_tail(sums: Sums, target: np.ndarray, fold: np.ndarray, level: float) -> Tail:
+    anchor = min(max(level, LEAST_CASES / len(target)), 0.5)
+    coefficients = fit_quantile(sums.design, target - sums.at(anchor), anchor)
+    unseen = _out_of_fold(sums, target, fold, anchor, coefficients)
+    # A promise of nothing never fails, and must not buy room for failures at other steps.
+    promised = np.flatnonzero(unseen > 0)
+    sums, target, unseen = sums[promised], target[promised], unseen[promised]
+    slack = (target - unseen) / sums.scale
+    shifts = _fit_shifts(slack, sums.stratum, anchor)
+    decay = _fit_decay(shifts(sums.stratum) - slack, target)
+    return Tail(anchor, coefficients, shifts, decay, _recent_stretch(sums.at(0.5), unseen, target, promised))
+
+
+def _out_of_fold(sums: Sums, target: np.ndarray, fold: np.ndarray, level: float, start: np.ndarray) -> np.ndarray:
+    unseen, error = sums.at(level), target - sums.at(level)
+    for number in range(FOLDS):
+        held = fold == number
+        if held.any() and not held.all():
+            unseen[held] += sums.design[held] @ fit_quantile(sums.design[~held], error[~held], level, start)
+    return unseen
+
+
+def _fit_shifts(slack: np.ndarray, stratum: np.ndarray, level: float) -> Shifts:
+    def shrunk(own: np.ndarray, towards: float) -> float:
+        """With few cases a correction is mostly noise."""
+        cases = len(own) * level
+        found = np.quantile(own, level, method="weibull") if len(own) else towards
+        return towards + (found - towards) * cases / (cases + TRUSTED_CASES)
+
+    overall = shrunk(slack, 0.0)
+    return Shifts(overall, {number: shrunk(slack[stratum == number], overall) for number in np.unique(stratum)})
+
+
+def _fit_decay(shortfall: np.ndarray, target: np.ndarray) -> float:
+    """The mean of an exponential distribution, `sum of shortfalls / cases`, with a margin for its error."""
+    short = shortfall > 0
+    # A shortfall that ends at zero output was cut off there, and would have gone further.
+    cases = np.sum(short & (target > 0)) + USUAL_CASES
+    return (shortfall[short].sum() + USUAL_CASES * USUAL_DECAY) / cases * (1 + CAUTION / np.sqrt(cases))
 
 
 def _recent_stretch(median: np.ndarray, low: np.ndarray, target: np.ndarray, hour: np.ndarray) -> float:

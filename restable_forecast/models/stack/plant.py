@@ -1,0 +1,39 @@
+"""What the shared stages say of one plant."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+KNOTS = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99])  # the levels that are learned
+LOWEST, LOW, MEDIAN, HIGH = np.searchsorted(KNOTS, [0.01, 0.05, 0.5, 0.95])
+_KNOT_COLUMNS = [str(level) for level in KNOTS]
+
+
+@dataclass(frozen=True)
+class PlantForecast:
+    """One row a step, all in the same unit of power."""
+
+    envelope: np.ndarray  # what the plant gives on a good day
+    expected: np.ndarray
+    quantiles: np.ndarray  # a column for each of KNOTS
+
+    def times(self, factor: np.ndarray | float) -> "PlantForecast":
+        """With one factor, or one for each step."""
+        return PlantForecast(factor * self.envelope, factor * self.expected, (factor * self.quantiles.T).T)
+
+    def __add__(self, other: "PlantForecast") -> "PlantForecast":
+        return PlantForecast(
+            self.envelope + other.envelope, self.expected + other.expected, self.quantiles + other.quantiles
+        )
+
+    def as_predictors(self) -> pd.DataFrame:
+        values = np.column_stack([self.envelope, self.expected, self.quantiles])
+        return pd.DataFrame(values, columns=["envelope", "expected", *_KNOT_COLUMNS])
+
+    @classmethod
+    def from_predictors(cls, table: pd.DataFrame) -> Self:
+        """Steps without weather become zeros: they are never used."""
+        envelope, expected, *knots = np.nan_to_num(table.to_numpy(float)).T
+        return cls(envelope, expected, np.column_stack(knots))
