@@ -1,12 +1,17 @@
 """Acceptance channels and corridors. Each function returns a lower and an upper limit for every second, in MW."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from .products import TOLERANCE_MW, Product
 from .setpoints import seconds_held
 
-Limits = tuple[np.ndarray, np.ndarray]
+
+class Limits(NamedTuple):
+    lower: np.ndarray
+    upper: np.ndarray
 
 
 def _largest(values: np.ndarray, oldest: int, newest: int = 0) -> np.ndarray:
@@ -16,6 +21,14 @@ def _largest(values: np.ndarray, oldest: int, newest: int = 0) -> np.ndarray:
 
 
 def channel(setpoint: np.ndarray, product: Product) -> Limits:
+    """With the set point `s` in MW, `t` in seconds and the full activation time `T`; the lower edge mirrors it:
+
+    FCR, mFRR: uac(t) = max of s(t - T - 1 ... t)
+    aFRR:      uac(t) = max(A, uac(t - 1) - max(1 MW, |B - A|) / 270)
+
+    where `A = max of s(t - 31 ... t)` and `B = max of s(t - 301 ... t - 31)`.
+    """
+
     def upper(values: np.ndarray) -> np.ndarray:
         if product.name != "afrr":
             return _largest(values, product.full_activation + 1)
@@ -25,16 +38,19 @@ def channel(setpoint: np.ndarray, product: Product) -> Limits:
         highest = np.maximum.accumulate(recent + fallen)
         return np.where(highest - fallen - recent < 1e-8, recent, highest - fallen)
 
-    return -upper(-setpoint) + 0.0, upper(setpoint)
+    return Limits(-upper(-setpoint) + 0.0, upper(setpoint))
 
 
 def corridor(limits: Limits, product: Product) -> Limits:
-    """The rules before October 2018."""
+    """The rules before October 2018, in MW; the lower edge mirrors it:
+
+    ufc = uac + max(over_mw, over * uac) where uac >= 0, else uac + under * |uac|
+    """
 
     def upper(edge: np.ndarray) -> np.ndarray:
         return edge + np.where(edge >= 0, np.maximum(product.over_mw, product.over * edge), product.under * -edge)
 
-    return -upper(-limits[0]), upper(limits[1])
+    return Limits(-upper(-limits.lower), upper(limits.upper))
 
 
 def fcr_corridors_2018(setpoint: np.ndarray, capacity: np.ndarray, product: Product) -> tuple[Limits, Limits]:
@@ -52,8 +68,8 @@ def fcr_corridors_2018(setpoint: np.ndarray, capacity: np.ndarray, product: Prod
             product.overshoot, product.transient, product.stationary, strict=True
         )
     )
-    return (low - permitted, high + permitted), (low - tolerated, high + tolerated)
+    return Limits(low - permitted, high + permitted), Limits(low - tolerated, high + tolerated)
 
 
 def within(values: np.ndarray, limits: Limits) -> np.ndarray:
-    return (values >= limits[0] - TOLERANCE_MW) & (values <= limits[1] + TOLERANCE_MW)
+    return (values >= limits.lower - TOLERANCE_MW) & (values <= limits.upper + TOLERANCE_MW)

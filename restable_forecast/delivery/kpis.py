@@ -14,25 +14,31 @@ DEVIATION_CLASSES = [-np.inf, -0.5, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2, 0.5, n
 
 
 def judge(pool: pd.DataFrame, baseline: pd.Series, product: Product) -> pd.DataFrame:
-    """The record with its activation, limits and verdicts. A second that is not `judged` passes nothing."""
+    """The record with its activation, limits and verdicts. A second that is not `judged` passes nothing.
+
+    In MW, with the set point `s` and `activation = power - baseline`, reserve is provided in a constant phase where
+
+        upward:   available power - power + (activation if s > 0) >= up capacity
+        downward: power - (activation if s < 0) >= down capacity
+    """
     s, power, activation = pool.setpoint_mw.to_numpy(), pool.power_mw, pool.power_mw - baseline
     limits = channel(s, product)
-    lower, upper = corridor(limits, product)
+    allowed = corridor(limits, product)
     judged, phase = pool.recorded & activation.notna(), phases(s, product.full_activation)
     steady = judged & (phase == CONSTANT)
     upward, downward = pool.available_power_mw - power + activation * (s > 0), power - activation * (s < 0)
     return pool.drop(columns="recorded").assign(
         baseline_mw=baseline,
         activation_mw=activation,
-        lac_mw=limits[0],
-        uac_mw=limits[1],
-        lfc_mw=lower,
-        ufc_mw=upper,
+        lac_mw=limits.lower,
+        uac_mw=limits.upper,
+        lfc_mw=allowed.lower,
+        ufc_mw=allowed.upper,
         remaining_up_mw=pool.up_capacity_mw - activation,
         remaining_down_mw=pool.down_capacity_mw + activation,
         phase=phase,
         judged=judged,
-        inside=judged & within(activation.to_numpy(), (lower, upper)),
+        inside=judged & within(activation.to_numpy(), allowed),
         up_provided=steady & (upward >= pool.up_capacity_mw - TOLERANCE_MW),
         down_provided=steady & (downward >= pool.down_capacity_mw - TOLERANCE_MW),
     )

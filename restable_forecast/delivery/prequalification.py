@@ -1,5 +1,6 @@
 """The verdict on a step test under the rules of October 2018 (REstable report, 2.3)."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,64 +13,80 @@ LEAST_PERMITTED = 0.95
 REACTION = 0.01  # of the prequalified power, for a movement to count as a reaction
 
 
+@dataclass(frozen=True)
+class Phase:
+    """A stretch with one set point, in MW."""
+
+    start: str
+    setpoint: float
+    direction: int  # of the step into it; 0 for the first phase
+    held: np.ndarray  # seconds since that step
+    activation: np.ndarray
+    mean: float  # once the power has changed
+
+
 def prequalify(series: pd.DataFrame, product: Product, power: float | None = None) -> dict[str, Any]:
     """Tolerances are shares of the prequalified `power`, around each phase's mean. `passed` is None for a record that
     is no step test."""
-    s, activation = series.setpoint_mw.to_numpy(), series.activation_mw.where(series.judged).to_numpy()
-    full, parts = product.full_activation, stretches(s)
+    full, parts = product.full_activation, stretches(series.setpoint_mw.to_numpy())
     if len(parts) < 2 or any(end - start <= full for start, end in parts[1:-1] or parts[1:]):
-        return {
-            "passed": None,
-            "reasons": [f"This is no step test: the set point must change, and then hold for over {full} s."],
-        }
+        return _unjudged(None, f"This is no step test: the set point must change, and then hold for over {full} s.")
     if not series.judged.all():
-        return {"passed": False, "reasons": [f"{(~series.judged).sum()} seconds are not on record."]}
-    parts = [(start, end) for start, end in parts if start == 0 or end - start > full]
-    means = [activation[start + full * (start > 0) : end].mean() for start, end in parts]
-    delivered = min(
-        (mean * np.sign(s[start]) for mean, (start, _) in zip(means, parts, strict=True) if s[start]), default=0.0
-    )
+        return _unjudged(False, f"{(~series.judged).sum()} seconds are not on record.")
+    phases = [_phase(series, start, end, full) for start, end in parts if start == 0 or end - start > full]
+    delivered = min((phase.mean * np.sign(phase.setpoint) for phase in phases if phase.setpoint), default=0.0)
     if delivered <= TOLERANCE_MW:
-        return {
-            "passed": False,
-            "reasons": ["In one activation phase, nothing was activated in the requested direction."],
-        }
-    power, reasons, found, verdicts = power or delivered, [], [], []
+        return _unjudged(False, "In one activation phase, nothing was activated in the requested direction.")
+    power, reasons = power or delivered, []
     if delivered < power - TOLERANCE_MW:
         reasons.append(
             f"The weakest activation phase has a mean of {delivered:.3f} MW, below the {power:g} MW to prequalify."
         )
-    for number, ((start, end), mean) in enumerate(zip(parts, means, strict=True)):
-        moment = series.index[start].isoformat()
-        held = np.arange(end - start) if number else np.full(end, np.inf)
-        direction = np.sign(s[start] - s[start - 1]) if number else 0
-        # While the power changes, only an overshoot counts.
-        distance = np.where(
-            held < full, (activation[start:end] - mean) * direction, np.abs(activation[start:end] - mean)
-        )
-        areas = [(held < full)[:, None], (held < product.transient_until)[:, None]]
-        verdicts.append(
-            distance[:, None]
-            <= power * np.select(areas, [product.overshoot, product.transient], product.stationary) + TOLERANCE_MW
-        )
-        width = product.stationary[0] * power
-        found.append(
-            {
-                "start": moment,
-                "setpoint_mw": s[start],
-                "mean_mw": mean,
-                "permitted_mw": [mean - width, mean + width],
-                "permitted": verdicts[-1][:, 0].mean(),
-            }
-        )
-        if (
-            number
-            and product.reaction
-            and (activation[start + product.reaction] - means[number - 1]) * direction < REACTION * power
-        ):
-            reasons.append(f"No reaction within {product.reaction} s of the step at {moment}.")
-        if untolerated := (~verdicts[-1][:, 1]).sum():
-            reasons.append(f"{untolerated} values of the phase from {moment} are outside the tolerated area.")
-    if (permitted := np.vstack(verdicts)[:, 0].mean()) < LEAST_PERMITTED:
-        reasons.append(f"{permitted:.1%} of the values are permitted; {LEAST_PERMITTED:.0%} must be.")
-    return {"passed": not reasons, "reasons": reasons, "power_mw": power, "permitted": permitted, "phases": found}
+    permitted, tolerated = zip(*(_within_areas(phase, product, power) for phase in phases), strict=True)
+    for before, phase, passed in zip([None, *phases], phases, tolerated, strict=False):
+        reasons += _too_slow(before, phase, product, power) if before else []
+        if not passed.all():
+            reasons.append(f"{(~passed).sum()} values of the phase from {phase.start} are outside the tolerated area.")
+    if (share := np.concatenate(permitted).mean()) < LEAST_PERMITTED:
+        reasons.append(f"{share:.1%} of the values are permitted; {LEAST_PERMITTED:.0%} must be.")
+    width = product.stationary.permitted * power
+    found = [_described(phase, passed, width) for phase, passed in zip(phases, permitted, strict=True)]
+    return {"passed": not reasons, "reasons": reasons, "power_mw": power, "permitted": share, "phases": found}
+
+
+def _unjudged(passed: bool | None, reason: str) -> dict[str, Any]:
+    return {"passed": passed, "reasons": [reason]}
+
+
+def _phase(series: pd.DataFrame, start: int, end: int, full_activation: int) -> Phase:
+    s, activation = series.setpoint_mw.to_numpy(), series.activation_mw.to_numpy()[start:end]
+    held = np.arange(end - start) if start else np.full(end, np.inf)
+    direction = int(np.sign(s[start] - s[start - 1])) if start else 0
+    mean = activation[held >= full_activation].mean()
+    return Phase(series.index[start].isoformat(), s[start], direction, held, activation, mean)
+
+
+def _within_areas(phase: Phase, product: Product, power: float) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each second is permitted, and tolerated: `|activation - mean| <= share * power`, in MW. While the power
+    changes, only an overshoot counts."""
+    changing, error = phase.held < product.full_activation, phase.activation - phase.mean
+    distance = np.where(changing, error * phase.direction, np.abs(error))
+    areas = [changing[:, None], (phase.held < product.transient_until)[:, None]]
+    permitted, tolerated = power * np.select(areas, [product.overshoot, product.transient], product.stationary).T
+    return distance <= permitted + TOLERANCE_MW, distance <= tolerated + TOLERANCE_MW
+
+
+def _too_slow(before: Phase, phase: Phase, product: Product, power: float) -> list[str]:
+    if product.reaction and (phase.activation[product.reaction] - before.mean) * phase.direction < REACTION * power:
+        return [f"No reaction within {product.reaction} s of the step at {phase.start}."]
+    return []
+
+
+def _described(phase: Phase, permitted: np.ndarray, width: float) -> dict[str, Any]:
+    return {
+        "start": phase.start,
+        "setpoint_mw": phase.setpoint,
+        "mean_mw": phase.mean,
+        "permitted_mw": [phase.mean - width, phase.mean + width],
+        "permitted": permitted.mean(),
+    }

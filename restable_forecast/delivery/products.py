@@ -1,8 +1,19 @@
 """The German rules for each product."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 TOLERANCE_MW = 1e-6  # limits are included, whatever the last bit says
+
+
+class Shares(NamedTuple):
+    """How far the power may stray in one area, by the rules of October 2018."""
+
+    permitted: float
+    tolerated: float
+
+
+NO_AREA = Shares(0, 0)
 
 
 @dataclass(frozen=True)
@@ -12,16 +23,42 @@ class Product:
     over_mw: float  # before October 2018: over-fulfilment is the larger of this and the share `over`
     over: float
     under: float
-    # From October 2018: the permitted and the tolerated share in each area.
-    overshoot: tuple[float, float]
-    stationary: tuple[float, float]
-    transient: tuple[float, float] = (0, 0)
-    transient_until: int = 0
-    reaction: int | None = None
+    overshoot: Shares
+    stationary: Shares
+    transient: Shares = NO_AREA
+    transient_until: int = 0  # seconds after a step
+    reaction: int | None = None  # seconds
 
 
 PRODUCTS = {
-    "fcr": Product("fcr", 30, 5, 0.2, 0, (0.3, 0.3), (0.1, 0.2), transient=(0.2, 0.3), transient_until=90),
-    "afrr": Product("afrr", 300, 5, 0.1, 0.05, (0.05, 0.1), (0.1, 0.1), reaction=30),
-    "mfrr": Product("mfrr", 900, 0.2, 0.2, 0, (0.1, 0.2), (0.1, 0.2)),
+    "fcr": Product(
+        "fcr",
+        full_activation=30,
+        over_mw=5,
+        over=0.2,
+        under=0,
+        overshoot=Shares(0.3, 0.3),
+        stationary=Shares(0.1, 0.2),
+        transient=Shares(0.2, 0.3),
+        transient_until=90,
+    ),
+    "afrr": Product(
+        "afrr",
+        full_activation=300,
+        over_mw=5,
+        over=0.1,
+        under=0.05,
+        overshoot=Shares(0.05, 0.1),
+        stationary=Shares(0.1, 0.1),
+        reaction=30,
+    ),
+    "mfrr": Product(
+        "mfrr",
+        full_activation=900,
+        over_mw=0.2,
+        over=0.2,
+        under=0,
+        overshoot=Shares(0.1, 0.2),
+        stationary=Shares(0.1, 0.2),
+    ),
 }

@@ -19,6 +19,13 @@ def afrr_volumes(series: pd.DataFrame) -> pd.DataFrame:
 
 
 def _upward(s: np.ndarray, activation: np.ndarray, low: np.ndarray, high: np.ndarray) -> dict[str, np.ndarray]:
+    """In MW, with the channel's edges `low` and `high`, and an account `K` in MW s that starts at 0:
+
+    accepted  = min(activation, high) where both are positive, else 0
+    allocable = min(max(s, 0) + K(t - 1), accepted)
+    K(t)      = max(0, K(t - 1) + max(s, 0) - max(allocable, low, 0)) where high > 0, else 0
+    shortfall = max(0, 0.95 * low - accepted); it is penalised while over 15 of the last 300 seconds have one
+    """
     accepted = np.where((activation > 0) & (high > 0), np.minimum(activation, high), 0)
     allocable, account = [], 0.0
     # The account remembers energy that was asked for and not yet given, so each second needs the one before.
@@ -38,7 +45,11 @@ def _upward(s: np.ndarray, activation: np.ndarray, low: np.ndarray, high: np.nda
 
 
 def french_assessment(pool: pd.DataFrame) -> dict[str, Any]:
-    """Downward requests, by 10 minutes and by half-hour (REstable report, 3.2). One that has a gap gets no verdict."""
+    """Downward requests, by 10 minutes and by half-hour (REstable report, 3.2). One that has a gap gets no verdict.
+
+    In MW: `requested = -set point`, `realised = max(schedule - power, 0)` and `error = power + requested - schedule`.
+    It succeeds if `error < 0.2 * requested`.
+    """
     seconds = pool[["schedule_mw", "setpoint_mw", "power_mw"]].where(pool.recorded & pool.schedule_mw.notna())
     tens = seconds.resample("10min")
     means = tens.mean()[pool.setpoint_mw.resample("10min").mean() < -TOLERANCE_MW]

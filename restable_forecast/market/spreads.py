@@ -1,5 +1,7 @@
 """What one MW of band gains, and what one MW of missing band costs, in EUR an hour."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -37,11 +39,23 @@ def activation_revenue(market: Market, prices: pd.DataFrame) -> np.ndarray:
     return total
 
 
-def spreads(market: Market, prices: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The gain `G`, and the penalty `G + L`. Upward reserve is energy that is not sold."""
+class Spreads(NamedTuple):
+    gain: np.ndarray
+    penalty: np.ndarray
+
+
+def spreads(market: Market, prices: pd.DataFrame) -> Spreads:
+    """The gain `G` and the penalty `G + L`, in EUR per MW of band and hour:
+
+        symmetric: G = (up + down + a_up * e_up - a_down * e_down - p) / 2
+        downward:  G = down - a_down * e_down
+
+    `up` and `down` are capacity prices (EUR per MW and hour), `a` chances of activation, `e` its energy prices and `p`
+    the day-ahead price (EUR/MWh): upward reserve is energy that is not sold.
+    """
     capacity = capacity_revenue(market, prices)
     gain = capacity + activation_revenue(market, prices)
     if market.product == "symmetric":
         gain -= price(prices, "day_ahead_price") / 2
     fixed = market.penalty_eur
-    return gain, np.full(len(prices), fixed) if fixed else market.penalty_factor * np.maximum(capacity, 0)
+    return Spreads(gain, np.full(len(prices), fixed) if fixed else market.penalty_factor * np.maximum(capacity, 0))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..config import Market
 from ..contracts.levels import LEVELS, at_level
-from ..reserve.volumes import block_starts
+from ..reserve.volumes import block_lengths, block_starts
 from .outlook import SPREAD_LEVELS
 from .spreads import shares, spreads
 
@@ -25,7 +25,7 @@ class Position:
 
     @property
     def lengths(self) -> np.ndarray:
-        return np.diff(self.starts, append=len(self.steps))
+        return block_lengths(self.steps.block.to_numpy())
 
     @property
     def least(self) -> np.ndarray:
@@ -64,12 +64,18 @@ def revenue_band(market: Market, position: Position, prices: pd.DataFrame) -> np
 
 
 def copula_band(market: Market, position: Position, spread_quantiles: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """The band that minimises the expectation of `L * max(B - y, 0) + G * max(y - B, 0)` (eq. 18)."""
+    """The band that minimises the expectation of `L * max(B - y, 0) + G * max(y - B, 0)` (eq. 18).
+
+    The band `B` and the production `y` are in MW, the gain `G` and the loss `L` in EUR per MW and hour.
+    """
     levels = np.r_[LEVELS[market.max_risk > LEVELS], market.max_risk]
+    production_levels, gain_levels, loss_levels = draws.T
     bands = []
     for least, quantiles in zip(position.least, position.block_mean(spread_quantiles), strict=True):
-        y = np.interp(draws[:, 0], LEVELS, least)
-        gain, loss = (np.interp(draws[:, n], SPREAD_LEVELS, own) for n, own in enumerate(np.split(quantiles, 2), 1))
+        gain_quantiles, loss_quantiles = np.split(quantiles, 2)
+        y = np.interp(production_levels, LEVELS, least)
+        gain = np.interp(gain_levels, SPREAD_LEVELS, gain_quantiles)
+        loss = np.interp(loss_levels, SPREAD_LEVELS, loss_quantiles)
         tried = np.r_[0, np.interp(levels, LEVELS, least)]
         cost = loss @ np.maximum(tried - y[:, None], 0) + gain @ np.maximum(y[:, None] - tried, 0)
         bands.append(np.nan if np.isnan(cost).any() else tried[cost.argmin()])
