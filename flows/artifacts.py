@@ -1,4 +1,4 @@
-"""Each run's summary, as a Prefect artifact."""
+"""Each flow run's summary, as a Prefect artifact."""
 
 import re
 from collections.abc import Iterable

@@ -121,8 +121,8 @@ def _note_weather(
         result.fallbacks |= {(issue.isoformat(), kind) for issue in workspace.steps.issued_at[steps].unique()}
         older = f" that is {choice.extra_delay / HOUR:g} h older than usual" if choice.extra_delay else ""
         result.warnings.append(
-            f"The newest weather from {listed(candidate.sources)} is missing for {_where(workspace, used)}: forecast from "
-            f"a run of {listed(choice.sources)}{older}, with the spread that such a run has."
+            f"The newest weather from {listed(candidate.sources)} is missing for {_where(workspace, used)}: "
+            f"forecast from a run of {listed(choice.sources)}{older}, with the spread that such a run has."
         )
 
 
@@ -140,8 +140,8 @@ def _history_warnings(workspace: Workspace, candidate: Candidate, counted: np.nd
     warnings = []
     if young:
         warnings.append(
-            f"Under {MIN_DAYS} days of measurements on {workspace.period.fitted_on} for {listed(young)}: the rest of the "
-            "history is borrowed from similar plants."
+            f"Under {MIN_DAYS} days of measurements on {workspace.period.fitted_on} for {listed(young)}: the rest "
+            "of the history is borrowed from similar plants."
         )
     if silent.any():
         warnings.append(f"Too few measurements of {_where(workspace, silent)}: counted as producing nothing.")

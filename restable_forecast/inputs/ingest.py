@@ -133,7 +133,7 @@ def _stage(
     settings: str,
     layout: Layout,
 ) -> Entry:
-    from .tables.read import read_table  # a run with nothing new can do without the readers
+    from .tables.read import read_table  # a job with nothing new can do without the readers
 
     part = digest(file_digest(file.path), settings)
     if old and old.part == part and is_stored(stored.store, old):

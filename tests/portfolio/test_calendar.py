@@ -10,7 +10,7 @@ from restable_forecast.portfolio import calendar
 WEEK = {"week_ahead": {"issue_time": "09:00", "weekday": "wednesday", "first_day": 5, "last_day": 9}}
 
 
-def steps_of(day, **settings):
+def lead_hours_of(day, **settings):
     config = config_of(**settings)
     return calendar.forecast_steps(config, config.horizon(config.horizon_names[0]), [day])
 
@@ -24,23 +24,25 @@ def steps_of(day, **settings):
     ],
 )
 def test_a_clock_change_stretches_one_block(day, issued, start, blocks):
-    steps = steps_of(day)
+    steps = lead_hours_of(day)
     assert (steps.issued_at[0], steps.time[0]) == (utc(issued), utc(start))
     assert list(steps.groupby("block").size()) == blocks
 
 
 def test_hourly_blocks_stay_an_hour_long():
-    steps = steps_of(date(2024, 10, 26), resolution="10min", reserve={"product_length": "1h"})
+    steps = lead_hours_of(date(2024, 10, 26), resolution="10min", reserve={"product_length": "1h"})
     assert list(steps.groupby("block").size()) == [6] * 25
 
 
 def test_the_week_ahead_covers_monday_to_friday():
-    steps = steps_of(date(2024, 5, 1), horizons=WEEK)
+    steps = lead_hours_of(date(2024, 5, 1), horizons=WEEK)
     assert (steps.time.iloc[0], steps.time.iloc[-1]) == (utc("2024-05-05 22:00"), utc("2024-05-10 21:00"))
 
 
 def test_blocks_that_have_begun_are_not_forecast():
-    steps = steps_of(date(2024, 1, 1), horizons={"day_ahead": {"issue_time": "08:30", "first_day": 0, "last_day": 0}})
+    steps = lead_hours_of(
+        date(2024, 1, 1), horizons={"day_ahead": {"issue_time": "08:30", "first_day": 0, "last_day": 0}}
+    )
     assert steps.time[0] == utc("2024-01-01 11:00")
 
 

@@ -31,7 +31,7 @@ class Piece:
         return f"{self.run:%Y%m%d%H}/{self.name}.grib2"
 
 
-def steps_of(centre: str, run: pd.Timestamp) -> list[int]:
+def lead_hours_of(centre: str, run: pd.Timestamp) -> list[int]:
     if centre == "gfs":
         return [*range(121), *range(123, 385, 3)]
     if centre == "ecmwf":

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...config import DAY, HOUR, Config, WeatherSource
 from ...portfolio import calendar
-from .centres import steps_of
+from .centres import lead_hours_of
 
 RUN_EVERY = 6 * HOUR
 LAG_HOURS = 4
@@ -32,14 +32,14 @@ def needs_of(config: Config, source: WeatherSource, days: Sequence[date], now: p
             newest = (calendar.issue_time(config, horizon, day) - source.delay).floor(RUN_EVERY)
             runs = [newest - number * RUN_EVERY for number in range(4)]
             # ECMWF's 06 and 18 runs end before a week does.
-            reaching = [run for run in runs if run + steps_of(source.centre, run)[-1] * HOUR >= end] or runs
+            reaching = [run for run in runs if run + lead_hours_of(source.centre, run)[-1] * HOUR >= end] or runs
             if reaching[0] + source.delay <= now:
                 issues.append([Need(run, _steps(source, run, start, end)) for run in reaching])
     return issues
 
 
 def _steps(source: WeatherSource, run: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp) -> list[int]:
-    steps = steps_of(source.centre, run)
+    steps = lead_hours_of(source.centre, run)
     first, last = (start - run) / HOUR - LAG_HOURS, (end - run) / HOUR + SPARE_HOURS
     # One step at or before the first, to de-accumulate from, and one at or after the last.
     first = max((step for step in steps if step <= first), default=0)

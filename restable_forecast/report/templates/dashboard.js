@@ -8,7 +8,7 @@ function drawSeries() {
     yaxis: "y2", mode: "lines", line: { color, width: 12 }, hoverinfo: "name", showlegend: data.phase.includes(code),
   }));
   plot("activation", [
-    band("Corridor", times, series.lfc_mw, series.ufc_mw, "#d3e7f4"),
+    shade("Corridor", times, series.lfc_mw, series.ufc_mw, "#d3e7f4"),
     line("Set point", times, series.setpoint_mw, 0, solid(1.2, { color: "#000" })),
     line("Activation", times, series.activation_mw, 0, solid(1.2)),
     line("Ordered", [...times, null, ...times], [...series.up_capacity_mw, null, ...scaled(series.down_capacity_mw, -1)], 2, { line: { width: 1 } }),

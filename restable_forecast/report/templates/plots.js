@@ -14,7 +14,7 @@ function line(name, x, y, index, extra = {}) {
 }
 
 // The area between two series. Each unbroken stretch is a shape of its own, so that no fill crosses a gap.
-function band(name, x, low, high, colour) {
+function shade(name, x, low, high, colour) {
   const xs = [], ys = [];
   for (let start = 0, end = 0; start < x.length; start = ++end) {
     while (end < x.length && low[end] != null && high[end] != null) end++;
@@ -78,8 +78,8 @@ function selectNodes(draw) {
 function drawFan(node, layout, more = []) {
   const mw = (name) => scaled(node.fan[name], node.capacity / 1000);
   const traces = [
-    band("1 to 99 %", data.times, mw("q0.01"), mw("q0.99"), "#d3e7f4"),
-    band("10 to 90 %", data.times, mw("q0.1"), mw("q0.9"), "#9cc8e6"),
+    shade("1 to 99 %", data.times, mw("q0.01"), mw("q0.99"), "#d3e7f4"),
+    shade("10 to 90 %", data.times, mw("q0.1"), mw("q0.9"), "#9cc8e6"),
     line("Median", data.times, mw("q0.5"), 0, { line: { width: 1.5 } }),
   ];
   if (node.fan.observed) traces.push(line("Measured", data.times, mw("observed"), 0, { line: { color: "#000", width: 1.3 } }));

@@ -29,7 +29,7 @@ function drawReliability(id, node, highest) {
   if (curve) {
     const upTo = (values) => scaled(values.filter((_, i) => curve.level[i] <= highest), 100);
     const levels = upTo(curve.level);
-    traces.push(band("Chance", levels, upTo(curve.bar_low), upTo(curve.bar_high), "#e3e6ea"));
+    traces.push(shade("Chance", levels, upTo(curve.bar_low), upTo(curve.bar_high), "#e3e6ea"));
     traces.push(line("Ideal", levels, levels, 0, { line: { color: "#777", width: 1 } }));
     traces.push(line(main, levels, upTo(curve.below_randomised), 0, { mode: highest < 1 ? "lines+markers" : "lines" }));
     if (node.reliability.plant_sum && !node.name.startsWith("plant/")) traces.push(line("plant_sum", levels, upTo(node.reliability.plant_sum.below_randomised), 1));
