@@ -39,6 +39,7 @@ PRODUCTION = DataFrameSchema(
         "power_mw": Column(float, nullable=True, description="Mean power over the interval, MW"),
         "available_capacity_mw": _optional("Capacity that was in service, MW"),
         "available_power_mw": _optional("What the plant could have produced without curtailment, MW"),
+        "withheld_mw": _optional("What the plant held back to hold or deliver reserve, MW. It is added to its power"),
         "conflict": _optional("Set by the reader: 1 where the files give two different values"),
     },
     unique=["time", "plant"],

@@ -14,6 +14,12 @@ from ..store.view import View
 from . import quality
 
 FLAGS = ("out_of_range", "stuck", "pv_at_night", "reduced_capacity", "curtailed", "outage", "conflict")
+WRONG = (
+    "out_of_range",
+    "stuck",
+    "pv_at_night",
+    "conflict",
+)  # the others mark true values, which a grid operator counts
 
 
 @dataclass(frozen=True)
@@ -28,20 +34,35 @@ class Observations:
     def flagged(self) -> pd.DataFrame:
         return pd.DataFrame(np.any(list(self.flags.values()), axis=0), self.power.index, self.power.columns)
 
+    @cached_property
+    def wrong(self) -> pd.DataFrame:
+        marks = [marked for name, marked in self.flags.items() if name in WRONG]
+        return pd.DataFrame(np.any(marks, axis=0), self.power.index, self.power.columns)
+
+    @property
+    def counted(self) -> pd.DataFrame:
+        """With standstills and curtailment."""
+        return self.power.mask(self.wrong)
+
     @property
     def trusted(self) -> pd.DataFrame:
+        """What the weather alone explains."""
         return self.power.mask(self.flagged)
 
     def without(self, flag: str) -> "Observations":
         return replace(self, flags={name: marked for name, marked in self.flags.items() if name != flag})
 
     def of(self, members: Members) -> pd.DataFrame:
-        """A node's `power` (NaN if any plant's is), that of its `largest` producer, and whether any is `flagged`."""
+        """A node's `power` (NaN if any plant's is), that of its `largest` producer, and whether any plant's value
+        is `flagged`, or `wrong`."""
         member = self.member[list(members)].to_numpy()
         power = np.where(member, self.power[list(members)], 0)
-        flagged = (self.flagged[list(members)].to_numpy() & member).any(axis=1)
+        flagged, wrong = (
+            (marks[list(members)].to_numpy() & member).any(axis=1) for marks in (self.flagged, self.wrong)
+        )
         total = np.where(member.any(axis=1), power.sum(axis=1), np.nan)
-        return pd.DataFrame({"power": total, "largest": power.max(axis=1), "flagged": flagged}, index=self.power.index)
+        columns = {"power": total, "largest": power.max(axis=1), "flagged": flagged, "wrong": wrong}
+        return pd.DataFrame(columns, index=self.power.index)
 
     def flag_table(self) -> pd.DataFrame:
         """A row for each flag on a value: time, plant, power_mw, flag."""
@@ -66,7 +87,8 @@ def observe(config: Config, production: pd.DataFrame, outages: pd.DataFrame | No
             values[row, column] = production[name]
         return values[:, :-1]
 
-    power, starts = by_plant("power_mw"), seconds(times)
+    # A plant that holds or delivers reserve on our own orders is neither sick nor short.
+    power, starts = by_plant("power_mw") + np.nan_to_num(by_plant("withheld_mw")), seconds(times)
     output = power / installed
     reduced = by_plant("available_capacity_mw") < 0.999 * installed  # exports round their capacities
     if outages is not None:

@@ -19,6 +19,7 @@ POWER_NAMES = ("power", "active_power", "production", "generation", "energy", "l
 OPTIONAL = {
     "available_capacity_mw": ("available_capacity",),
     "available_power_mw": ("available_power", "possible_power"),
+    "withheld_mw": ("withheld", "withheld_power"),
 }
 _NAMES = ("time", *TIME_NAMES, "plant", *PLANT_NAMES, *POWER_NAMES, *OPTIONAL)
 SPARSE_ROWS = 12  # fewer do not tell a coarse interval from holes
