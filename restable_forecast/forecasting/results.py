@@ -9,10 +9,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..config import DAY, HOUR, Config
+from ..config import DAY, Config
 from ..errors import InputError
 from ..measurements.observations import observed
 from ..portfolio.nodes import top_node
+from ..scoring.reserve import SoldBlocks, scored_method
 from ..store.files import write_csv, write_parquet, write_text
 from ..store.view import Snapshot
 from .assemble import Notes, Tables, write_tables
@@ -99,18 +100,12 @@ def publish(
 
 
 def _unreliable(config: Config, scores: pd.DataFrame) -> list[str]:
-    from ..scoring.metrics import fails_too_often
-
     model, node = scores.model.iloc[0], top_node(config)
-    own = scores[(scores.model == model) & (scores.node == node)].set_index("metric").value
-    if "below_q0.01" not in own or not fails_too_often(
-        own["below_q0.01"], own.steps_scored * (config.resolution / HOUR)
-    ):
+    own = scores[(scores.model == model) & (scores.node == node)].set_index("metric").value.to_dict()
+    sold = SoldBlocks.from_scores(own, scored_method(own, config.reserve.method))
+    if sold.verdict(config.reserve.risk) != "fails":
         return []
-    return [
-        f"The 1 % quantile of {model} at {node} failed in {own['below_q0.01']:.1%} of the steps: more than "
-        "chance allows."
-    ]
+    return [f"With {model} at {node}, {sold}: more than the stated risk of {config.reserve.risk:.1%}."]
 
 
 def _batches(tables: Sequence[Tables]) -> Iterator[pa.Table]:

@@ -11,6 +11,7 @@ from ..config import DAY, Config
 from ..contracts.levels import FAN_COLUMNS
 from ..portfolio.nodes import node_capacities, top_node
 from ..reserve.volumes import reserve_at, sold_method
+from ..scoring.reserve import SoldBlocks
 from .html import columns, fan_of, local_times, numbers, render
 
 FAN_POINTS = 200_000  # steps times nodes: keeps the file under 15 MB
@@ -52,6 +53,9 @@ def report_page(
                 nodes[node][name][model] = columns(rows, names, 4)
     reserve = reserve[reserve.model == models[0]]
     method = sold_method(reserve, config.reserve.method)
+    for node in nodes.values():
+        scores = {name: value for name, value in node["scores"][models[0]].items() if value is not None}
+        node["verdict"] = SoldBlocks.from_scores(scores, method).verdict(config.reserve.risk)
     times = _add_series(
         config, nodes, {node: steps[models[0], node] for node in nodes}, reserve[reserve.method == method]
     )

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+LEAST_SOLD = 0.01  # of capacity. A smaller band sells nothing, and must not dilute the share of blocks that fail
+
 
 def block_starts(block: np.ndarray) -> np.ndarray:
     """The first row of each block, from the steps' block numbers."""
@@ -11,6 +13,12 @@ def block_starts(block: np.ndarray) -> np.ndarray:
 
 def block_lengths(block: np.ndarray) -> np.ndarray:
     return np.diff(block_starts(block), append=len(block))
+
+
+def windows_from(starts: np.ndarray, length: int, known: np.ndarray) -> np.ndarray:
+    """Rows of step numbers: a block from each of the starts, if all its steps are `known`."""
+    windows = np.minimum(starts[:, None] + np.arange(length), len(known) - 1)
+    return windows[known[windows].all(axis=1)]
 
 
 def restable_reserve(node: np.ndarray, plants: np.ndarray, starts: np.ndarray) -> np.ndarray:

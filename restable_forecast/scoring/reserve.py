@@ -1,37 +1,110 @@
 """Whether the promised reserve was there."""
 
+from collections.abc import Container
+from dataclasses import dataclass
 from datetime import timedelta
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
+
+from ..portfolio.calendar import seconds
+from ..reserve.volumes import LEAST_SOLD
 
 TOLERANCE_MW = 1e-6  # the precision of the result files
+FAILURES_TO_TELL = 3  # expected at the stated risk. With fewer blocks, even none at all proves nothing
+DOUBTFUL = 1.5  # times the stated risk
+DRAWS = 1000
+Verdict = Literal["fails", "too few", "in doubt", "holds"]
+
+
+@dataclass(frozen=True)
+class SoldBlocks:
+    """The figure that a grid operator sees: how many of the blocks that were sold fell short at any step."""
+
+    count: int
+    share: float
+    low: float  # these two bound a 90 % interval
+    high: float
+
+    def verdict(self, risk: float) -> Verdict:
+        if self.low > risk:
+            return "fails"
+        if self.count * risk < FAILURES_TO_TELL:
+            return "too few"
+        return "in doubt" if self.share > DOUBTFUL * risk else "holds"
+
+    def __str__(self) -> str:
+        if not self.count:
+            return "no block was sold"
+        return f"{self.share:.2%} of {self.count} sold blocks failed (90% interval: {self.low:.2%} to {self.high:.2%})"
+
+    @classmethod
+    def from_scores(cls, scores: dict[str, float], method: str) -> "SoldBlocks":
+        name = f"{method}_reserve_failed_sold_blocks"
+        shares = (scores.get(name + end, np.nan) for end in ("", "_low", "_high"))
+        return cls(int(scores.get(f"{method}_reserve_sold_blocks", 0)), *shares)
+
+
+def scored_method(scores: Container[str], wanted: str) -> str:
+    """From the names of a node's scores. `restable` stands in for a method that the model does not give."""
+    return wanted if f"{wanted}_reserve_sold_blocks" in scores else "restable"
 
 
 def reserve_scores(blocks: pd.DataFrame, node: pd.DataFrame, capacity: float, step: timedelta) -> dict[str, float]:
     """Scores of one method's blocks (start, end, reserve_mw), against `Observations.of` their node."""
-    lengths = ((blocks.end - blocks.start) // step).to_numpy()
-    block = np.repeat(np.arange(len(blocks)), lengths)
-    position = np.arange(len(block)) - np.repeat(lengths.cumsum() - lengths, lengths)
-    observed = node.reindex(pd.DatetimeIndex(blocks.start)[block] + position * pd.Timedelta(step))
-    power, band = observed.power.to_numpy(), blocks.reserve_mw.to_numpy()[block]
-    steps = pd.DataFrame(
-        {
-            "block": block,
-            "band": band,
-            "short": band > power + TOLERANCE_MW,
-            "short_n1": band > power - observed.largest.to_numpy() + TOLERANCE_MW,
-        }
-    )
-    measured = ~np.isnan(power)
-    scored = steps[measured & ~observed.flagged.to_numpy(dtype=bool)]
+    steps = _measured_steps(blocks, node, step)
+    scored, sold = steps[~steps.flagged], _sold_blocks(steps, capacity)
     by_block = scored.groupby("block").max()
     return {
         "mean": scored.band.mean() / capacity,
         "availability": 1 - scored.short.mean(),
-        "availability_all_hours": 1 - steps.short[measured].mean(),
+        "availability_all_hours": 1 - steps.short.mean(),
         "under_fulfilment": scored.short.mean(),
         "failed_blocks": by_block.short.mean(),
         "failed_offered_blocks": by_block.short[by_block.band > 0].mean(),
         "failed_blocks_n1": by_block.short_n1.mean(),
+        "sold_blocks": sold.count,
+        "failed_sold_blocks": sold.share,
+        "failed_sold_blocks_low": sold.low,
+        "failed_sold_blocks_high": sold.high,
     }
+
+
+def sold_blocks(blocks: pd.DataFrame, node: pd.DataFrame, capacity: float, step: timedelta) -> SoldBlocks:
+    return _sold_blocks(_measured_steps(blocks, node, step), capacity)
+
+
+def _measured_steps(blocks: pd.DataFrame, node: pd.DataFrame, step: timedelta) -> pd.DataFrame:
+    lengths = ((blocks.end - blocks.start) // step).to_numpy()
+    block = np.repeat(np.arange(len(blocks)), lengths)
+    position = np.arange(len(block)) - np.repeat(lengths.cumsum() - lengths, lengths)
+    starts = pd.DatetimeIndex(blocks.start)
+    observed = node.reindex(starts[block] + position * pd.Timedelta(step))
+    power, band = observed.power.to_numpy(), blocks.reserve_mw.to_numpy()[block]
+    steps = {
+        "block": block,
+        "day": (seconds(starts) - seconds(starts[:1]))[block] // 86400,
+        "band": band,
+        "short": band > power + TOLERANCE_MW,
+        "short_n1": band > power - observed.largest.to_numpy() + TOLERANCE_MW,
+        "flagged": observed.flagged.to_numpy(dtype=bool),
+        "wrong": observed.wrong.to_numpy(dtype=bool),
+    }
+    return pd.DataFrame(steps)[~np.isnan(power)]
+
+
+def _sold_blocks(steps: pd.DataFrame, capacity: float) -> SoldBlocks:
+    """Failures come in spells, so whole days are resampled. The interval is never narrower than that of independent
+    blocks (Clopper and Pearson, 1934), which also bounds a period without a failure."""
+    sold = steps[~steps.wrong & (steps.band >= LEAST_SOLD * capacity - 1e-9)].groupby("block")[["day", "short"]].max()
+    count, failed = len(sold), int(sold.short.sum())
+    if not count:
+        return SoldBlocks(0, np.nan, np.nan, np.nan)
+    days = sold.groupby("day").short.agg(["sum", "size"]).to_numpy()
+    drawn = days[np.random.default_rng(0).integers(len(days), size=(DRAWS, len(days)))].sum(axis=1)
+    low, high = np.quantile(drawn[:, 0] / drawn[:, 1], [0.05, 0.95])
+    low = min(low, betaincinv(failed, count - failed + 1, 0.05) if failed else 0)
+    high = max(high, betaincinv(failed + 1, count - failed, 0.95) if failed < count else 1)
+    return SoldBlocks(count, failed / count, float(low), float(high))

@@ -81,7 +81,7 @@ def test_reserve_scores():
     times = pd.date_range(utc("2024-01-01"), periods=7, freq="h")
     blocks = pd.DataFrame({"start": times[[0, 2, 4]], "end": times[[2, 4, 6]], "reserve_mw": [4.0, 2, 0]})
     node = pd.DataFrame({"power": [5, 3, 2, 1, 0, np.nan], "largest": [1, 1, 1, 1, 0, np.nan]}, index=times[:6])
-    found = reserve_scores(blocks, node.assign(flagged=node.power == 1), 10, timedelta(hours=1))
+    found = reserve_scores(blocks, node.assign(flagged=node.power == 1, wrong=False), 10, timedelta(hours=1))
     assert found == pytest.approx(
         {
             "mean": 0.25,
@@ -91,5 +91,9 @@ def test_reserve_scores():
             "failed_blocks": 1 / 3,
             "failed_offered_blocks": 1 / 2,
             "failed_blocks_n1": 2 / 3,
+            "sold_blocks": 2,
+            "failed_sold_blocks": 1,
+            "failed_sold_blocks_low": 0.05**0.5,
+            "failed_sold_blocks_high": 1,
         }
     )

@@ -1,6 +1,12 @@
 const main = data.models[0];
 const sold = (scores) => (`${data.method}_reserve_mean` in scores ? data.method : "restable");
 const reserveScore = (scores, name) => scores[`${sold(scores)}_reserve_${name}`];
+const VERDICTS = {
+  "fails": ["No, sold blocks fail too often", "bad"],
+  "too few": ["Too few sold blocks to tell", "unsure"],
+  "in doubt": ["In doubt", "unsure"],
+  "holds": ["Yes", ""],
+};
 
 function drawAnswers(node) {
   const scores = node.scores[main], curve = node.reliability[main];
@@ -8,17 +14,14 @@ function drawAnswers(node) {
     for (const id of ["trust", "sell", "accuracy"]) card(id, "Not scored", "This node has no usable measurements in the period.", "unsure");
     return;
   }
-  const at = curve.level.indexOf(0.01), share = curve.below[at], days = scores.steps_scored / data.stepsPerDay;
-  const [verdict, mood] = share > curve.bar_high[at] ? ["No, it fails too often", "bad"]
-    : days < 60 ? ["Too few days to tell", "unsure"]
-    : share > 0.015 ? ["In doubt", "unsure"]
-    : curve.below_randomised[at] < curve.bar_low[at] ? ["Yes, and it is cautious", ""] : ["Yes", ""];
-  card("trust", verdict, `Production fell below it in ${percent(share, 2)} of the steps of ${fixed(days, 0)} days. ` +
-    `Chance alone gives ${percent(curve.bar_low[at])} to ${percent(curve.bar_high[at])}.`, mood);
-  const volume = reserveScore(scores, "mean"), failed = reserveScore(scores, "failed_blocks");
+  const [verdict, mood] = VERDICTS[node.verdict], count = reserveScore(scores, "sold_blocks");
+  const [failed, low, high] = ["", "_low", "_high"].map((end) => percent(reserveScore(scores, `failed_sold_blocks${end}`), 2));
+  const found = count ? `${failed} of ${count} sold blocks failed (90 % interval: ${low} to ${high}), standstills included.` : "No block was sold.";
+  card("trust", verdict, `${found} The stated risk is ${percent(data.risk)}.`, mood);
+  const volume = reserveScore(scores, "mean");
   card("sell", `${fixed(volume * node.capacity)} MW on average`,
-    `${percent(volume)} of ${fixed(node.capacity)} MW, by the ${sold(scores)} method. ${percent(failed, 2)} of the blocks ` +
-    `fell short, at a stated risk of ${percent(data.risk)}.`, failed > 1.5 * data.risk ? "unsure" : "");
+    `${percent(volume)} of ${fixed(node.capacity)} MW, by the ${sold(scores)} method. ` +
+    `Production fell below the 1 % quantile in ${percent(scores["below_q0.01"], 2)} of the unflagged steps.`);
   const skill = scores.nrmse_skill_vs_persistence;
   card("accuracy", `${percent(scores.nrmse)} NRMSE`, `Model: ${main}.` +
     (skill == null ? "" : ` ${percent(Math.abs(skill), 0)} ${skill < 0 ? "worse" : "better"} than persistence.`), skill < 0 ? "bad" : "");
@@ -54,15 +57,15 @@ function drawReserve(node) {
     "Mean reserve (MW)", "Availability (% of steps)", { showlegend: true, xaxis: { rangemode: "tozero" }, yaxis: { rangemode: "normal" } });
   const middles = node.offered.reserve.map((_, i) => (i + 0.5) * node.capacity / node.offered.reserve.length);
   plot("offered", [bars("Reserve", middles, node.offered.reserve, 1), bars("Production", middles, node.offered.observed, 0)], "Power (MW)", "Steps (%)");
-  table("methods", ["Model and method", "Mean (MW)", "Availability", "On all hours", "Blocks failed", "Of offered blocks", "Without the largest"],
-    rows.map((row) => [`${row.model}, ${row.method}`, fixed(row.score("mean") * node.capacity), ...["availability", "availability_all_hours", "failed_blocks",
+  table("methods", ["Model and method", "Mean (MW)", "Sold blocks", "Of them failed", "Availability", "On all hours", "Blocks failed", "Of offered blocks", "Without the largest"],
+    rows.map((row) => [`${row.model}, ${row.method}`, fixed(row.score("mean") * node.capacity), row.score("sold_blocks"), ...["failed_sold_blocks", "availability", "availability_all_hours", "failed_blocks",
       "failed_offered_blocks", "failed_blocks_n1"].map((name) => percent(row.score(name), 2))]), `${main}, ${data.method}`);
 }
 
-const SCORE_HEADERS = ["NRMSE", "NMAE", "Pinball", "Below q0.01", "Reserve", "Availability", "Blocks failed", "Steps scored", "Left out"];
+const SCORE_HEADERS = ["NRMSE", "NMAE", "Pinball", "Below q0.01", "Reserve", "Availability", "Sold blocks failed", "Steps scored", "Left out"];
 const scoreCells = (scores) => [
   ...[scores.nrmse, scores.nmae, scores.pinball, scores["below_q0.01"]].map((share) => percent(share, 2)),
-  ...["mean", "availability", "failed_blocks"].map((name) => percent(reserveScore(scores, name), 2)),
+  ...["mean", "availability", "failed_sold_blocks"].map((name) => percent(reserveScore(scores, name), 2)),
   scores.steps_scored, scores.steps_missing + scores.steps_flagged,
 ];
 
