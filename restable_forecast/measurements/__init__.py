@@ -1,1 +1,1 @@
-"""What the meters said: power by plant, and its flags."""
+"""What the meters said: power by plant, its flags, and each plant's health."""

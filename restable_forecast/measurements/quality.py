@@ -30,6 +30,13 @@ def stuck(output: np.ndarray, step: int) -> np.ndarray:
     return long & (output > 4 * IDLE) & ((output < 0.97 * min(most, 1)) | days_long)
 
 
+def stuck_so_far(output: np.ndarray, step: int) -> np.ndarray:
+    """Like `stuck`, from each value's past alone."""
+    position = np.arange(len(output))
+    began = np.maximum.accumulate(np.where(np.diff(output, prepend=np.nan) != 0, position, 0))
+    return (position - began >= max(STUCK_STEPS, STUCK_SECONDS / step)) & (output > 4 * IDLE) & (output < 0.95)
+
+
 def pv_at_night(output: np.ndarray, starts: np.ndarray, step: int, plant: Plant) -> np.ndarray:
     lit = output > MOST_AT_NIGHT
     if plant.technology != "pv" or not plant.site:

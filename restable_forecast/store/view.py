@@ -96,8 +96,14 @@ class View:
         for entry in self._snapshot.select("production"):
             last = min(self.moment - self.config.resolution - delays[entry.pattern], end or END_OF_TIME)
             if entry.overlaps(start, last):
-                tables.append(self._snapshot.part(entry, start, last))
+                tables.append(self._snapshot.part(entry, start, last).assign(delay=delays[entry.pattern]))
         return combine("production", tables)
+
+    def delays(self, production: pd.DataFrame) -> dict[str, timedelta]:
+        """By plant: the delay of its newest row among those that `production` has given."""
+        if production.empty:
+            return {}
+        return production.sort_values("time", kind="stable").groupby("plant", observed=True).delay.last().to_dict()
 
     def weather(self, source: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
         """Rows for valid times between the bounds, each with `known_at`: its run's start plus the source's delay."""
