@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..config import DAY, Config, Horizon
 from ..errors import InputError
-from ..measurements.observations import Observations, observe, observed
+from ..measurements.observations import observe, observed
 from ..portfolio import calendar
+from ..portfolio.availability import in_service
 from ..portfolio.sun import sun_table
 from ..store.view import View
 from .examples import MIN_DAYS, Examples
@@ -32,10 +33,11 @@ def training_examples(view: View, horizon: Horizon, choice: WeatherChoice) -> tu
     """All history that the view knows, each step with the weather that would have been used to forecast it."""
     config = view.config
     start = view.moment - config.training.window if config.training.window else None
-    power = _power_by_plant(config, observed(view, start)).dropna(how="all")
-    if power.empty:
+    observations = observed(view, start)
+    power, counted = (_offerable(config, table) for table in (observations.trusted, observations.counted))
+    if power.isna().all(axis=None):
         raise too_little_history(view, 0)
-    first, last = (calendar.local_day(power.index[end], config.timezone) for end in (0, -1))
+    first, last = (calendar.local_day(counted.dropna(how="all").index[end], config.timezone) for end in (0, -1))
     steps = calendar.training_steps(config, horizon, first, last)
     weather = weather_predictors(view, steps, choice.sources, choice.extra_delay)
     usable = {plant: _well_covered(table) for plant, table in weather.predictors.items()}
@@ -45,7 +47,22 @@ def training_examples(view: View, horizon: Horizon, choice: WeatherChoice) -> tu
         for plant, table in history.predictors.items()
         if history.days(history.of((plant,)).complete) >= MIN_DAYS
     }
-    return replace(history, predictors=learnable), weather
+    announced = in_service(config, view.outages(), pd.DatetimeIndex(steps.time), pd.DatetimeIndex(steps.issued_at)) < 1
+    counted = counted.reindex(steps.time).reset_index(drop=True).mask(announced)
+    return replace(history, predictors=learnable, counted=counted), weather
+
+
+def recent_examples(view: View, horizon: Horizon, choice: WeatherChoice, after: pd.Timestamp) -> Examples | None:
+    """The steps from the day after the given one to the view's day, as a training history would hold them."""
+    config = view.config
+    first, last = calendar.local_day(after, config.timezone) + DAY, calendar.local_day(view.moment, config.timezone)
+    if first > last:
+        return None
+    steps = calendar.training_steps(config, horizon, first, last)
+    weather = weather_predictors(view, steps, choice.sources, choice.extra_delay)
+    return _examples(
+        config, steps, weather.predictors, pd.DataFrame(np.nan, steps.index, [plant.id for plant in config.plants])
+    )
 
 
 def too_little_history(view: View, days: float) -> InputError:
@@ -75,9 +92,9 @@ def _well_covered(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, (counts > 0) & (counts >= COLUMN_COVERAGE * counts.max())]
 
 
-def _power_by_plant(config: Config, observations: Observations) -> pd.DataFrame:
+def _offerable(config: Config, power: pd.DataFrame) -> pd.DataFrame:
     """MW by time and plant, within what a plant can offer."""
-    return observations.trusted.clip(upper=np.array([plant.capacity_mw for plant in config.plants]), axis=1)
+    return power.clip(upper=np.array([plant.capacity_mw for plant in config.plants]), axis=1)
 
 
 def _last_known_day(view: View, steps: pd.DataFrame) -> pd.DataFrame:
@@ -86,7 +103,7 @@ def _last_known_day(view: View, steps: pd.DataFrame) -> pd.DataFrame:
     delay = max(source.delay for source in config.production)
     production = view.production(steps.issued_at.min() - delay - (PERSISTENCE_DAYS + 2) * DAY)
     # Whether a value is stuck depends on later ones, which the earlier issue times must not see.
-    power = _power_by_plant(config, observe(config, production).without("stuck"))
+    power = _offerable(config, observe(config, production).without("stuck").trusted)
     power.index = calendar.wall_clock(power.index.to_series(), zone)
     power = power[~power.index.duplicated()]
     first_unknown_day = calendar.wall_clock(steps.issued_at - delay, zone).dt.normalize()

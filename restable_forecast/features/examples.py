@@ -1,7 +1,7 @@
 """What a model is given: steps, with each plant's predictors and, for training, its output."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,8 @@ class Examples:
     sun: dict[str, pd.DataFrame]  # by PV plant with coordinates: elevation, hour_angle, clear_sky, night
     power: pd.DataFrame  # MW by plant. In training the outcome; in a forecast the last day that is fully known
     measured: pd.DataFrame  # false where `power` is missing, or borrowed from a similar plant
+    counted: pd.DataFrame | None = None  # in training: MW with standstills and curtailment, unless announced
+    heard: dict[str, pd.DataFrame] = field(default_factory=dict)  # by plant: what a shared stage made of its meter
 
     def of(self, members: Members, without_weather: Collection[str] = ()) -> "Examples":
         """The same steps, for one node."""
@@ -36,6 +38,8 @@ class Examples:
             sun={plant: self.sun[plant] for plant in members if plant in self.sun},
             power=self.power[list(members)],
             measured=self.measured[list(members)],
+            counted=None if self.counted is None else self.counted[list(members)],
+            heard={plant: self.heard[plant] for plant in members if plant in self.heard},
         )
 
     def at(self, chosen: np.ndarray) -> "Examples":
@@ -44,10 +48,23 @@ class Examples:
         def cut(table: pd.DataFrame) -> pd.DataFrame:
             return table[chosen].reset_index(drop=True)
 
-        predictors, sun = (
-            {plant: cut(table) for plant, table in tables.items()} for tables in (self.predictors, self.sun)
+        predictors, sun, heard = (
+            {plant: cut(table) for plant, table in tables.items()} for tables in (self.predictors, self.sun, self.heard)
         )
-        return Examples(self.config, self.plants, cut(self.steps), predictors, sun, cut(self.power), cut(self.measured))
+        power, measured, counted = (
+            cut(self.power),
+            cut(self.measured),
+            None if self.counted is None else cut(self.counted),
+        )
+        return Examples(self.config, self.plants, cut(self.steps), predictors, sun, power, measured, counted, heard)
+
+    def as_counted(self) -> "Examples":
+        """With the outcome that a grid operator counts, in place of what the weather explains."""
+        if self.counted is None:
+            return self
+        return replace(
+            self, power=self.counted.fillna(self.power), measured=self.measured | self.counted.notna(), counted=None
+        )
 
     @property
     def capacities(self) -> np.ndarray:
@@ -66,6 +83,10 @@ class Examples:
     def output(self) -> np.ndarray:
         """The plants' total power, per unit of capacity."""
         return self.power.to_numpy().sum(axis=1) / capacity(self.plants)
+
+    @property
+    def output_without_largest(self) -> np.ndarray:
+        return self.output - self.power.to_numpy().max(axis=1) / capacity(self.plants)
 
     @cached_property
     def ceiling(self) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import contextlib
 import pickle
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -77,9 +77,8 @@ def _outcome(workspace: Workspace, fit: Fit) -> Outcome:
                 attempt.members, attempt.without_weather
             )
             prediction = bounded(model.predict(future), future.ceiling)
-            return Outcome(
-                prediction, failure and f"{failure}: climatology is used instead.", _explain(workspace, attempt, model)
-            )
+            failure = failure and f"{failure}: climatology is used instead."
+            return Outcome(prediction, failure, _explain(workspace, attempt, model))
         except (InputError, OSError):
             raise
         except Exception as error:
@@ -108,7 +107,8 @@ def _explain(workspace: Workspace, fit: Fit, model: Model) -> dict[str, float]:
         return {}
     from .importance import permutation_importance
 
-    future, times = workspace.future(fit.choice), workspace.steps.time
+    future = replace(workspace.future(fit.choice), heard=workspace.derived_future(fit.model, fit.choice).heard)
+    times = workspace.steps.time
     power = observe(config, job.snapshot.read("production", start=times.min(), end=times.max())).of(fit.members).power
     outcome = power.reindex(times).to_numpy() / capacity(future.of(fit.members).plants)
     return permutation_importance(partial(workspace.derive, fit.model, fit.choice), model, fit.members, future, outcome)

@@ -13,9 +13,10 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from ..features.build import WeatherChoice, forecast_examples, too_little_history, training_examples
+from ..features.build import WeatherChoice, forecast_examples, recent_examples, too_little_history, training_examples
 from ..features.examples import MIN_DAYS, Examples
 from ..features.weather import Weather
+from ..measurements.readings import readings
 from ..models import MODELS
 from ..models.base import Shared
 from ..portfolio import calendar
@@ -98,12 +99,38 @@ class Workspace:
 
     def derived_future(self, model: str, choice: WeatherChoice) -> Examples:
         def build() -> Examples:
-            return self.derive(model, choice, self.future(choice))
+            future = self.derive(model, choice, self.future(choice))
+            return replace(future, heard=self._heard(model, choice)) if MODELS[model].shared else future
 
         return self.once(("derived future", model, choice), build)
 
+    def stage(self, model: str, choice: WeatherChoice) -> Shared:
+        return self._shared(model, choice, "stage")
+
+    def _heard(self, model: str, choice: WeatherChoice) -> dict[str, pd.DataFrame]:
+        """What the meters had said by each issue time. It depends on the models and the view alone."""
+        stage, future, parts = self.stage(model, choice), self.future(choice), []
+        first, last = stage.remembered
+        if recent := recent_examples(self.view, self.job.horizon, choice, last):
+            recent = stage.transform(self._as_learned(recent, choice))
+        for issues in self._issues_that_read_alike():
+            view = self.job.snapshot.as_of(issues.iloc[-1])
+            parts.append(
+                stage.listen(future.at(self.steps.issued_at.isin(issues).to_numpy()), recent, readings(view, first))
+            )
+        return {plant: pd.concat([part[plant] for part in parts], ignore_index=True) for plant in parts[0]}
+
+    def _issues_that_read_alike(self) -> list[pd.Series]:
+        """Runs of issue times that differ only in how far the measurements reach. An outage that is announced, or a
+        slow source that overtakes a fast one, changes the past too."""
+        issues = self.steps.issued_at.drop_duplicates()
+        if len({source.delay for source in self.job.config.production}) > 1:
+            return [run for _, run in issues.groupby(issues)]
+        announced = self.view.outages().known_at.sort_values().searchsorted(issues, side="right")
+        return [run for _, run in issues.groupby(announced)]
+
     def derive(self, model: str, choice: WeatherChoice, future: Examples) -> Examples:
-        return self._shared(model, choice, "stage").transform(future) if MODELS[model].shared else future
+        return self.stage(model, choice).transform(future) if MODELS[model].shared else future
 
     def _shared(self, model: str, choice: WeatherChoice, part: str) -> Any:
         """The parts are kept apart, since a daily forecast needs only the stage, which does not grow with history.
@@ -113,7 +140,9 @@ class Workspace:
 
         def train() -> dict[str, Any]:
             stage = cast(Callable[[], Shared], MODELS[model].shared)()
-            parts = {"derived history": stage.fit(self.history(choice)), "stage": stage}
+            history = self.history(choice)
+            known = readings(self.job.snapshot.as_of(self.job.issue_time(self.period.fitted_on)), history.steps.time[0])
+            parts = {"derived history": stage.fit(history, known), "stage": stage}
             for name, value in parts.items():
                 write_bytes(self.path((name, model, choice)), pickle.dumps(value))
             return parts
@@ -135,13 +164,17 @@ class Workspace:
     def _future(self, choice: WeatherChoice) -> tuple[Examples, Weather]:
         def build() -> tuple[Examples, Weather]:
             future, weather = forecast_examples(self.view, self.steps, choice)
-            predictors = {
-                plant: weather.predictors[plant].reindex(columns=columns).astype(np.float32)
-                for plant, columns in self.profile(choice).columns.items()
-            }
-            return replace(future, predictors=predictors), weather
+            return self._as_learned(future, choice), weather
 
         return self.once(("future", choice), build)
+
+    def _as_learned(self, examples: Examples, choice: WeatherChoice) -> Examples:
+        nothing = pd.DataFrame(index=examples.steps.index)
+        predictors = {
+            plant: examples.predictors.get(plant, nothing).reindex(columns=columns).astype(np.float32)
+            for plant, columns in self.profile(choice).columns.items()
+        }
+        return replace(examples, predictors=predictors)
 
 
 def run_ages(steps: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:

@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
 from ..features.examples import Examples
+from ..measurements.health import Finding
+from ..measurements.readings import Readings
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,7 @@ class Prediction:
     quantiles: np.ndarray  # a column for each of `levels.LEVELS`
     mean: np.ndarray
     reserve: dict[str, np.ndarray] = field(default_factory=dict)  # by method; a block takes its steps' least value
+    health: list[Finding] = field(default_factory=list)  # of a node of one plant, for one issue
 
 
 class Model(Protocol):
@@ -30,9 +34,16 @@ class Model(Protocol):
 class Shared(Protocol):
     """A stage that runs once for the whole portfolio, and replaces the predictors that node models are given."""
 
-    def fit(self, history: Examples) -> Examples: ...
+    @property
+    def remembered(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """The first and last step of the history whose forecasts it keeps, to compare with the meters."""
+
+    def fit(self, history: Examples, readings: Readings) -> Examples: ...
 
     def transform(self, future: Examples) -> Examples: ...
+
+    def listen(self, future: Examples, recent: Examples | None, readings: Readings) -> dict[str, pd.DataFrame]:
+        """`Examples.heard` of the future. `recent` is the transform of the steps since those that it remembers."""
 
 
 def bounded(prediction: Prediction, ceiling: np.ndarray) -> Prediction:
@@ -41,6 +52,7 @@ def bounded(prediction: Prediction, ceiling: np.ndarray) -> Prediction:
         np.clip(np.sort(prediction.quantiles, axis=1), 0, ceiling[:, None]),
         np.clip(prediction.mean, 0, ceiling),
         {method: np.clip(band, 0, ceiling) for method, band in prediction.reserve.items()},
+        prediction.health,
     )
 
 

@@ -1,4 +1,4 @@
-"""Stages 1 and 2, which all nodes share. They turn each plant's weather into a `PlantForecast`."""
+"""The stages that all nodes share. They turn each plant's weather into a `PlantForecast`, and listen to its meter."""
 
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -9,9 +9,11 @@ import pandas as pd
 
 from ...config.machine import cores
 from ...features.examples import Examples
+from ...measurements.readings import Readings
 from .expected import Envelope, Expected, fit_expected
 from .folds import FOLDS, folds_of, shifted_rows
 from .inputs import Columns, choose_neighbours, own_inputs, with_neighbours
+from .listening import Listener, fit_listener
 from .plant import KNOTS, PlantForecast
 from .spread import MOST_ROWS, Situations, Spread, fit_spread
 
@@ -23,15 +25,22 @@ HALVES = 2  # each spread learns from half of the weeks, so that the other half 
 
 class Fleet:
     technologies: dict[str, "Technology"]
+    listener: Listener
 
-    def fit(self, history: Examples) -> Examples:
-        """Learn, and return the history with predictors from models that have not seen the step."""
+    @property
+    def remembered(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        return self.listener.start, self.listener.end
+
+    def fit(self, history: Examples, readings: Readings) -> Examples:
+        """Learn, and return the history as counted, with predictors from models that have not seen the step."""
         self.technologies, predictors = {}, dict[str, pd.DataFrame]()
         with ThreadPoolExecutor(cores()) as pool:
             for name, group in _by_technology(history).items():
                 self.technologies[name], unseen = fit_technology(group, pool)
                 predictors |= unseen
-        return replace(history, predictors=predictors)
+        history = replace(history.as_counted(), predictors=predictors)
+        self.listener, heard = fit_listener(history, readings)
+        return replace(history, heard=heard)
 
     def transform(self, future: Examples) -> Examples:
         predictors: dict[str, pd.DataFrame] = {}
@@ -39,6 +48,9 @@ class Fleet:
             for name, group in _by_technology(future).items():
                 predictors |= self.technologies[name].predict(group, pool)
         return replace(future, predictors=predictors)
+
+    def listen(self, future: Examples, recent: Examples | None, readings: Readings) -> dict[str, pd.DataFrame]:
+        return self.listener.listen(future, recent, readings)
 
 
 @dataclass(frozen=True)

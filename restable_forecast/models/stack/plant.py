@@ -19,6 +19,24 @@ class PlantForecast:
     expected: np.ndarray
     quantiles: np.ndarray  # a column for each of KNOTS
 
+    @property
+    def median(self) -> np.ndarray:
+        return self.quantiles[:, MEDIAN]
+
+    @property
+    def middle(self) -> np.ndarray:
+        """Three rows: the median, between the quantiles that lie about a standard deviation from it."""
+        return self.quantiles[:, np.searchsorted(KNOTS, [0.15, 0.5, 0.85])].T
+
+    @property
+    def deviations(self) -> np.ndarray:
+        """Two rows: about a standard deviation, below the median and above it."""
+        return np.diff(self.middle, axis=0)
+
+    @property
+    def load(self) -> np.ndarray:
+        return self.expected / np.maximum(self.envelope, 1e-6)
+
     def times(self, factor: np.ndarray | float) -> "PlantForecast":
         """With one factor, or one for each step."""
         return PlantForecast(factor * self.envelope, factor * self.expected, (factor * self.quantiles.T).T)
