@@ -1,20 +1,22 @@
-"""Stage 3: a node's quantiles and firm reserve, learned from its own output."""
+"""Stage 4: a node's quantiles and firm reserve, learned from its own output."""
 
 import numpy as np
 
 from ...contracts.levels import LEVELS, at_level
 from ...features.examples import Examples
-from ...reserve.volumes import block_lengths, block_starts
+from ...measurements.health import Finding
+from ...reserve.volumes import block_lengths, block_starts, windows_from
 from ..base import Prediction, with_mean
 from ..boosting import at_all_levels
 from ..climatology import Climatology
 from .folds import folds_of
+from .heard import Heard
 from .linear import fit_quantile
 from .plant import KNOTS, LOWEST
-from .sums import Sums, climatologies, sums_of
+from .sums import Sums, climatologies, forecast_of, sums_of
 from .tail import Tail, fit_tail
 
-BODY_RIDGE = 40.0
+BODY_RIDGE = 15.0
 
 
 class Node:
@@ -30,22 +32,32 @@ class Node:
 
     def fit(self, history: Examples) -> None:
         self.blind = climatologies(history)
-        sums = sums_of(history, self.blind)
+        likely, sums = sums_of(history, self.blind)
         usable = history.complete & (history.ceiling > 0)
         rows, fold = history.hourly(usable), folds_of(history, usable)
-        self.coefficients = _fit_body(sums[rows], history.output[rows])
+        self.coefficients = _fit_body(likely[rows], history.output[rows])
         self.tail = fit_tail(sums[rows], history.output[rows], fold[rows], KNOTS[LOWEST])
         self.blocks = _fit_blocks(history, sums, rows, fold)
 
     def predict(self, future: Examples) -> Prediction:
-        sums = sums_of(future, self.blind)
-        knots = np.clip(sums.quantiles + sums.design @ self.coefficients, 0, future.ceiling[:, None])
+        likely, sums = sums_of(future, self.blind)
+        knots = np.clip(likely.quantiles + likely.design @ self.coefficients, 0, future.ceiling[:, None])
         knots[:, LOWEST] = np.minimum(self.tail.at(sums, KNOTS[LOWEST]), knots[:, LOWEST + 1 :].min(axis=1))
         quantiles = at_all_levels(np.maximum(knots, 0), KNOTS)
         for column in np.flatnonzero(self.tail.anchor >= LEVELS):
             quantiles[:, column] = np.minimum(quantiles[:, column], self.tail.at(sums, LEVELS[column]))
         quantiles = np.clip(np.sort(quantiles, axis=1), 0, future.ceiling[:, None])
-        return Prediction(quantiles, with_mean(quantiles).mean, self._reserve(future, sums, quantiles))
+        reserve = self._reserve(future, sums, quantiles)
+        return Prediction(quantiles, with_mean(quantiles).mean, reserve, self._findings(future))
+
+    def _findings(self, future: Examples) -> list[Finding]:
+        """Each plant is a node too, and reports on itself."""
+        plant, *others = future.plants
+        if others or plant.id not in future.heard or future.steps.issued_at.nunique() > 1:
+            return []
+        usual = forecast_of(future, plant.id, self.blind).times(plant.capacity_mw)
+        finding = Heard.from_table(future.heard[plant.id]).finding(plant.id, usual)
+        return [finding] if finding else []
 
     def _reserve(self, future: Examples, sums: Sums, quantiles: np.ndarray) -> dict[str, np.ndarray]:
         settings = future.config.reserve
@@ -72,13 +84,11 @@ def _fit_blocks(history: Examples, sums: Sums, starts: np.ndarray, fold: np.ndar
     """Learn from blocks that start at any time, which are many more than those that are sold."""
     settings, tails = history.config.reserve, dict[str, Tail]()
     length = settings.product_length // history.config.resolution
-    windows = np.minimum(starts[:, None] + np.arange(length), len(fold) - 1)
-    windows = windows[history.complete[windows].all(axis=1)]
-    if len(windows):
+    if len(windows := windows_from(starts, length, history.complete)):
         least, fold = sums.least_in(windows), fold[windows[:, 0]]
         if length > 1:
             tails["firm"] = fit_tail(least, history.output[windows].min(axis=1), fold, settings.risk)
         if len(history.plants) > 1:
-            rest = history.output - history.power.to_numpy().max(axis=1) / history.capacities.sum()
-            tails["firm_n1"] = fit_tail(least.without_largest(), rest[windows].min(axis=1), fold, settings.risk)
+            rest = history.output_without_largest[windows].min(axis=1)
+            tails["firm_n1"] = fit_tail(least.without_largest(), rest, fold, settings.risk)
     return tails

@@ -1,100 +1,105 @@
-"""Stage 4: a low quantile that keeps its word. It is calibrated on weeks that it has not seen, and extrapolated where
-data end."""
+"""Stage 5: a low quantile that keeps its word where it is sold.
 
-from dataclasses import dataclass
+Few hours lie below a 1 % quantile, but many below the 10 % one, and the shape between them varies little from node to
+node. So a short history leans on that shape, and a long one on its own cases.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .folds import FOLDS
+from ...reserve.volumes import LEAST_SOLD
 from .linear import fit_quantile
 from .sums import Sums
 
-LEAST_CASES = 60  # hours expected below a level, for it to be learned rather than extrapolated
-TRUSTED_CASES = 200  # with so many, a correction counts half
-RECENT_HOURS = 60 * 24  # the half-life with which errors count towards the present ones
-USUAL_DECAY, USUAL_CASES = 0.25, 10  # of the tail, in units of `Sums.scale`; and how many cases that belief is worth
-CAUTION = 3.0  # standard errors added to the decay. Shortfalls come in spells, so that is less than it seems
+SHOULDER, LOWEST_ANCHOR = 0.1, 0.01  # levels
+HEAVINESS = 1.1  # of the usual tail, against the power law through the median and the shoulder
+SHAPE_RIDGE, DIRECT_RIDGE = 10.0, 1.5
+DIRECT_LEVEL = 1.5  # times the anchor: it has more cases there, and the calibration does the rest
+DIRECT_HOURS, MOST_DIRECT = 3000, 0.9  # with so many hours, the direct regression has half of its largest weight
+MARGIN = 0.8  # times the level, for the share of failures that the calibration aims at
+TRUSTED_CASES = 8  # failures expected in the history, with which the calibration counts half
+RECENT_HOURS, OLD_WEIGHT = 60 * 24, 0.1  # an hour's weight halves at this pace, down to that floor
+EASINGS = np.linspace(0.6, -0.8, 71)  # from bold to cautious
 
 
 @dataclass(frozen=True)
-class Shifts:
-    """Conformal corrections (Romano et al., 2019), in units of `Sums.scale`."""
+class Line:
+    """`q = S(level) + X b`, where `S` is the sum of the plants' quantiles and `X` the design."""
 
-    overall: float
-    by_stratum: dict[int, float]
+    level: float
+    coefficients: np.ndarray
 
-    def __call__(self, stratum: np.ndarray) -> np.ndarray:
-        distinct, index = np.unique(stratum, return_inverse=True)
-        return np.array([self.by_stratum.get(number, self.overall) for number in distinct])[index]
+    def __call__(self, sums: Sums) -> np.ndarray:
+        return np.maximum(sums.at(self.level) + sums.design @ self.coefficients, 0)
 
 
 @dataclass(frozen=True)
 class Tail:
-    anchor: float  # the level that was learned
-    coefficients: np.ndarray
-    shifts: Shifts
-    decay: float
-    stretch: float
+    """With the median `m`, the shoulder `s` and the direct regression `d`, all per unit of the node's capacity:
+
+    usual     = s * (s / m) ^ (HEAVINESS * ln(SHOULDER / anchor) / ln(0.5 / SHOULDER))
+    guess     = (1 - trust) * usual + trust * d
+    q(anchor) = guess + easing * (s - guess) if easing > 0, else guess * (1 + easing)
+
+    Caution is a factor, since a plant that trips falls to zero from any height.
+    """
+
+    anchor: float  # the level that was calibrated
+    median: Line
+    shoulder: Line
+    direct: Line
+    trust: float
+    easing: float = 0.0
 
     def at(self, sums: Sums, level: float) -> np.ndarray:
-        """The quantile at the anchor or below it, where the tail is taken to fall off exponentially:
+        """At the anchor or below it, where the power law through the median and the anchor goes on."""
+        quantile = self.eased(sums, self.direct(sums), self.easing)
+        return _power_law(self.median(sums), quantile, self.anchor, level)
 
-            q = S(anchor) + X b + scale * (shift - decay * ln(anchor / level))
-            result = q - (stretch - 1) * max(0, S(0.5) - q)
-
-        `S(a)` is the sum of the plants' quantiles at level `a`, and `X` the design. They, `scale` and the result are
-        per unit of the node's capacity; the rest has no unit.
-        """
-        shift = self.shifts(sums.stratum) - self.decay * np.log(self.anchor / level)
-        quantile = sums.at(self.anchor) + sums.design @ self.coefficients + shift * sums.scale
-        return quantile - (self.stretch - 1) * np.maximum(sums.at(0.5) - quantile, 0)
+    def eased(self, sums: Sums, direct: np.ndarray, easing: float | np.ndarray) -> np.ndarray:
+        shoulder = self.shoulder(sums)
+        usual = _power_law(self.median(sums), shoulder, self.shoulder.level, self.anchor)
+        guess = np.minimum((1 - self.trust) * usual + self.trust * direct, shoulder)
+        return guess + easing * np.where(easing > 0, shoulder - guess, guess)
 
 
 def fit_tail(sums: Sums, target: np.ndarray, fold: np.ndarray, level: float) -> Tail:
-    anchor = min(max(level, LEAST_CASES / len(target)), 0.5)
-    coefficients = fit_quantile(sums.design, target - sums.at(anchor), anchor)
-    unseen = _out_of_fold(sums, target, fold, anchor, coefficients)
-    # A promise of nothing never fails, and must not buy room for failures at other steps.
-    promised = np.flatnonzero(unseen > 0)
-    sums, target, unseen = sums[promised], target[promised], unseen[promised]
-    slack = (target - unseen) / sums.scale
-    shifts = _fit_shifts(slack, sums.stratum, anchor)
-    decay = _fit_decay(shifts(sums.stratum) - slack, target)
-    return Tail(anchor, coefficients, shifts, decay, _recent_stretch(sums.at(0.5), unseen, target, promised))
+    anchor = max(level, LOWEST_ANCHOR)
+    shoulder = min(max(SHOULDER, 2 * anchor), (anchor + 0.5) / 2)
+    tail = Tail(
+        anchor,
+        median=_fit_line(sums, target, 0.5, SHAPE_RIDGE),
+        shoulder=_fit_line(sums, target, shoulder, SHAPE_RIDGE),
+        direct=_fit_line(sums, target, min(DIRECT_LEVEL * anchor, shoulder), DIRECT_RIDGE),
+        trust=MOST_DIRECT * len(target) / (len(target) + DIRECT_HOURS),
+    )
+    return replace(tail, easing=_calibrate(tail, sums, target, _out_of_fold(tail.direct, sums, target, fold % 2 == 0)))
 
 
-def _out_of_fold(sums: Sums, target: np.ndarray, fold: np.ndarray, level: float, start: np.ndarray) -> np.ndarray:
-    unseen, error = sums.at(level), target - sums.at(level)
-    for number in range(FOLDS):
-        held = fold == number
-        if held.any() and not held.all():
-            unseen[held] += sums.design[held] @ fit_quantile(sums.design[~held], error[~held], level, start)
+def _power_law(median: np.ndarray, known: np.ndarray, known_level: float, level: float) -> np.ndarray:
+    ratio = np.minimum(known / np.maximum(median, 1e-9), 1)
+    return known * ratio ** (HEAVINESS * np.log(known_level / level) / max(np.log(0.5 / known_level), 1e-9))
+
+
+def _fit_line(sums: Sums, target: np.ndarray, level: float, ridge: float, start: np.ndarray | None = None) -> Line:
+    return Line(level, fit_quantile(sums.design, target - sums.at(level), level, start, ridge))
+
+
+def _out_of_fold(line: Line, sums: Sums, target: np.ndarray, half: np.ndarray) -> np.ndarray:
+    unseen = line(sums)
+    for held in (half, ~half) if half.any() and not half.all() else ():
+        unseen[held] = _fit_line(sums[~held], target[~held], line.level, DIRECT_RIDGE, line.coefficients)(sums[held])
     return unseen
 
 
-def _fit_shifts(slack: np.ndarray, stratum: np.ndarray, level: float) -> Shifts:
-    def shrunk(own: np.ndarray, towards: float) -> float:
-        """With few cases a correction is mostly noise."""
-        cases = len(own) * level
-        found = np.quantile(own, level, method="weibull") if len(own) else towards
-        return towards + (found - towards) * cases / (cases + TRUSTED_CASES)
+def _calibrate(tail: Tail, sums: Sums, target: np.ndarray, direct: np.ndarray) -> float:
+    """The boldest easing that keeps the level, as in conformal prediction (Romano et al., 2019).
 
-    overall = shrunk(slack, 0.0)
-    return Shifts(overall, {number: shrunk(slack[stratum == number], overall) for number in np.unique(stratum)})
-
-
-def _fit_decay(shortfall: np.ndarray, target: np.ndarray) -> float:
-    """The mean of an exponential distribution, `sum of shortfalls / cases`, with a margin for its error."""
-    short = shortfall > 0
-    # A shortfall that ends at zero output was cut off there, and would have gone further.
-    cases = np.sum(short & (target > 0)) + USUAL_CASES
-    return (shortfall[short].sum() + USUAL_CASES * USUAL_DECAY) / cases * (1 + CAUTION / np.sqrt(cases))
-
-
-def _recent_stretch(median: np.ndarray, low: np.ndarray, target: np.ndarray, hour: np.ndarray) -> float:
-    """How much further output has lately fallen below the median. A quiet spell earns no credit: it can end."""
-    squared = (np.maximum(median - target, 0) / np.maximum(median - low, 0.01)) ** 2
-    if not squared.any():
-        return 1.0
-    ratio = np.sqrt(np.average(squared, weights=0.5 ** ((hour[-1] - hour) / RECENT_HOURS)) / squared.mean())
-    return max(ratio, 1.0)
+    Only what would have been sold counts: a promise of nothing never fails, and must not buy room for other failures.
+    """
+    promises = tail.eased(sums, direct, EASINGS[:, None])
+    sold, weight = promises >= LEAST_SOLD, OLD_WEIGHT + 0.5 ** (np.arange(len(target))[::-1] / RECENT_HOURS)
+    keeps = (sold & (target < promises)) @ weight <= MARGIN * tail.anchor * (sold @ weight)
+    cases = tail.anchor * sold[np.abs(EASINGS).argmin()].sum()
+    return float(EASINGS[keeps.argmax() if keeps.any() else -1] * cases / (cases + TRUSTED_CASES))
