@@ -105,9 +105,9 @@ def _layers(model: str, members: Members, share: np.ndarray, served: WeatherBySt
             inside = share[start] >= level
             present, blind = (tuple(names[chosen].tolist()) for chosen in (inside, inside & served.unseen[start]))
             choice = served.choices[served.choice[start]]
-            weights[climatology_of(present) if blind == present else Fit(model, choice, present, blind)][start:end] += (
-                thickness
-            )
+            # A shared stage takes the climatology of plants without weather, and still listens to their meters.
+            plain = blind == present and not MODELS[model].shared
+            weights[climatology_of(present) if plain else Fit(model, choice, present, blind)][start:end] += thickness
     return dict(weights)
 
 

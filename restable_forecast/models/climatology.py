@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..contracts.levels import LEVELS
+from ..contracts.levels import LEVELS, at_level
 from ..features.examples import Examples
+from ..reserve.volumes import block_lengths, block_starts, windows_from
 from .base import Prediction
 
 
@@ -20,8 +21,32 @@ class Climatology:
         samples = [output[minutes == minute] for minute in self.minutes]
         self.quantiles = np.array([np.quantile(sample, LEVELS, method="weibull") for sample in samples])
         self.means = np.array([sample.mean() for sample in samples])
+        self.bands = _fit_bands(history.as_counted(), self.minutes)
 
     def predict(self, future: Examples) -> Prediction:
         apart = np.abs(_time_of_day(future)[:, None] - self.minutes)
         nearest = np.minimum(apart, 1440 - apart).argmin(axis=1)
-        return Prediction(self.quantiles[nearest], self.means[nearest])
+        block = future.steps.block.to_numpy()
+        first = np.repeat(nearest[block_starts(block)], block_lengths(block))
+        reserve = {method: band[first] for method, band in self.bands.items()}
+        at_risk = at_level(self.quantiles[nearest], future.config.reserve.risk)
+        return Prediction(
+            self.quantiles[nearest],
+            self.means[nearest],
+            {method: np.minimum(band, at_risk) for method, band in reserve.items()},
+        )
+
+
+def _fit_bands(history: Examples, minutes: np.ndarray) -> dict[str, np.ndarray]:
+    """For a model that has failed: the risk quantile of a block's least output, by the time of day that it starts."""
+    settings = history.config.reserve
+    length = settings.product_length // history.config.resolution
+    windows = windows_from(np.arange(len(history.steps)), length, history.complete)
+    start = _time_of_day(history)[windows[:, 0]]
+
+    def bands(output: np.ndarray) -> np.ndarray:
+        least = output[windows].min(axis=1)
+        samples = (least[start == minute] for minute in minutes)
+        return np.array([np.quantile(own, settings.risk, method="weibull") if len(own) else 0 for own in samples])
+
+    return {"firm": bands(history.output), "firm_n1": bands(history.output_without_largest)}

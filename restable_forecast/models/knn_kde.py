@@ -79,19 +79,22 @@ class NearestKernel:
 def density_quantiles(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Each row's quantiles under a sum of Epanechnikov kernels that are reflected at 0 and 1.
 
-    The bandwidth is the mean distance from a value to its `sqrt(n)`-th next one.
+    The bandwidth is the mean distance from a value to its `sqrt(n)`-th next one. Values of zero are not smoothed: they
+    make the probability of exactly zero.
     """
     ordered, apart = np.sort(values, axis=1), int(np.sqrt(values.shape[1]))
     widths = np.clip((ordered[:, apart:] - ordered[:, :-apart]).mean(axis=1), GRID[1], 1)
     points = np.arange(len(GRID))
     quantiles = np.empty((len(values), len(LEVELS)))
     for row, (own, weight, width) in enumerate(zip(values, weights, widths, strict=True)):
-        mass = np.histogram(own.clip(0, 1), GRID, weights=weight)[0]
+        zero = weight[own <= 0].sum() / weight.sum()
+        mass = np.histogram(own.clip(0, 1), GRID, weights=weight * (own > 0))[0]
         reach = points[: int(width / GRID[1]) + 1] * GRID[1] / width
         kernel = 1 - np.r_[reach[:0:-1], reach] ** 2
         mirrored = np.r_[mass[::-1], mass, mass[::-1]]
         total = np.r_[0, np.convolve(mirrored, kernel, "same")[len(mass) : -len(mass)].cumsum()]
-        quantiles[row] = np.interp(LEVELS * total[-1], total + 1e-12 * points, GRID)
+        beyond_zero = np.maximum(LEVELS - zero, 0) / max(1 - zero, 1e-12)
+        quantiles[row] = np.interp(beyond_zero * total[-1], total + 1e-12 * points, GRID)
     return quantiles
 
 

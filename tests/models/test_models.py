@@ -8,6 +8,7 @@ from helpers import SETTINGS, config_of, utc
 from restable_forecast.contracts.levels import LEVELS
 from restable_forecast.errors import InputError
 from restable_forecast.features.examples import Examples
+from restable_forecast.measurements.readings import Readings
 from restable_forecast.models import MODELS
 from restable_forecast.models.base import bounded
 from restable_forecast.models.knn_kde import density_quantiles
@@ -34,10 +35,15 @@ def known_truth(days, seed, farms=1):
     ), wind / 20 + 0.1
 
 
+def readings_of(history):
+    output = history.power.set_axis(pd.DatetimeIndex(history.steps.time))
+    return Readings(output, output.isna(), output.isna(), dict.fromkeys(output, pd.Timedelta(0)))
+
+
 def predict(name, history, future):
     if shared := MODELS[name].shared:
         stage = shared()
-        history, future = stage.fit(history), stage.transform(future)
+        history, future = stage.fit(history, readings_of(history)), stage.transform(future)
     model = MODELS[name].new()
     model.fit(history)
     return bounded(model.predict(future), future.ceiling)
@@ -91,6 +97,21 @@ def test_the_smoothed_regression_agrees_with_the_exact_one():
 def test_a_reflected_density_loses_no_mass_at_the_bounds():
     values = np.linspace(0, 1, 100)[None]
     np.testing.assert_allclose(density_quantiles(values, np.full((1, 100), 0.01))[0], LEVELS, atol=0.01)
+
+
+def test_a_density_keeps_its_chance_of_exactly_zero():
+    values = np.r_[np.zeros(30), np.linspace(0.005, 1, 70)][None]
+    quantiles = density_quantiles(values, np.full((1, 100), 0.01))[0]
+    np.testing.assert_allclose(quantiles, np.maximum(LEVELS - 0.3, 0) / 0.7, atol=0.02)
+    assert not quantiles[LEVELS < 0.3].any()
+
+
+def test_climatology_gives_the_risk_quantile_of_a_blocks_least_output():
+    history, _ = known_truth(200, seed=1, farms=3)
+    least = pd.Series(history.output).rolling(4).min()
+    np.testing.assert_allclose(
+        predict("climatology", history, history).reserve["firm"], least.quantile(0.01), atol=0.002
+    )
 
 
 def test_knn_kde_refuses_a_node_without_its_variables(project):
