@@ -21,6 +21,12 @@ CASES = {
     "pvod": (SHARED / "cases/pvod/portfolio.yaml", "2019-04-01", "2019-05-30"),
     "germany": (SHARED / "cases/germany/portfolio.yaml", "2024-01-01", "2024-06-29"),
 }
+RISK_CASES = {name: CASES[name] for name in ("germany", "vpp", "pvod")} | {
+    "stoppage": (SHARED / "cases/stoppage/portfolio.yaml", "2013-07-01", "2013-12-30"),
+    "finland": (SHARED / "cases/finland/portfolio.yaml", "2025-07-01", "2025-12-30"),
+    "elia": (SHARED / "cases/elia/portfolio.yaml", "2024-01-01", "2024-06-29"),
+    "elia-regions": (SHARED / "cases/elia-regions/portfolio.yaml", "2025-03-01", "2025-04-20"),
+}
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,7 @@ class Notes:
     importance: dict[str, dict[str, float]] = field(default_factory=dict)  # by model
     weather_runs: dict[str, list[str]] = field(default_factory=dict)  # of the first model, by source
     training_period: list[str] = field(default_factory=list)
+    health: list[dict[str, Any]] = field(default_factory=list)  # the fields of each `Finding`, if there is one issue
 
 
 def is_assembled(job: Job, period: Period) -> bool:
@@ -90,6 +92,9 @@ def _note(workspace: Workspace, notes: Notes, candidate: Candidate, outcomes: di
     if candidate is workspace.job.candidates[0]:
         profile = workspace.profile(WeatherChoice(candidate.sources))
         notes.training_period = [profile.first.isoformat(), profile.last.isoformat()]
+        predictions = [outcome.prediction for outcome in outcomes.values() if outcome.prediction]
+        unwell = {finding.plant: finding for prediction in predictions for finding in prediction.health}
+        notes.health = [vars(unwell[plant]) for plant in sorted(unwell)]
         for source, start in sorted(planned.runs):
             notes.weather_runs.setdefault(source, []).append(pd.Timestamp(start, unit="s", tz="UTC").isoformat())
 
@@ -108,8 +113,8 @@ def _mix(
             megawatts = weight[used] * capacity(plants[plant] for plant in fit.members)
             quantiles[used] += part.quantiles[used] * megawatts[:, None]
             mean[used] += part.mean[used] * megawatts
-            for method, band in part.reserve.items():
-                reserve[method][used] += band[used] * megawatts
+            for method in part.reserve.keys() & methods:
+                reserve[method][used] += part.reserve[method][used] * megawatts
     return Prediction(quantiles, mean, reserve)
 
 

@@ -27,6 +27,7 @@ from ..forecasting.job import (
 from ..forecasting.readiness import check_history
 from ..forecasting.workspace import open_workspace
 from ..inputs.ingest import ingesting
+from ..measurements.health import Finding
 from ..models import PLANT_SUM
 from ..portfolio import calendar
 from ..report.forecast import forecast_page
@@ -125,7 +126,7 @@ def finish_forecast(pending: PendingIssue, out: Path | None = None) -> Issue:
     """Put the assembled forecast on record, and copy it to `out`."""
     job, period = pending.job, pending.period
     config, store, notes = job.config, job.snapshot.store, notes_of(job, period)
-    for warning in notes.warnings:
+    for warning in [*notes.warnings, *(str(Finding(**each)) for each in notes.health)]:
         log.warning(warning)
     tables, day = tables_of(job, period, job.labels[-1]), period.days[0].isoformat()
     issued_at, made_at = job.issue_time(period.days[0]), now()
@@ -140,6 +141,7 @@ def finish_forecast(pending: PendingIssue, out: Path | None = None) -> Issue:
         "training_period": notes.training_period,
         "weather_runs": notes.weather_runs,
         "fallbacks": sorted({kind for *_, kind in notes.fallbacks}),
+        "health": notes.health,
         "config_hash": forecast_settings(config),
         "inputs_hash": _inputs_fingerprint(job.snapshot),
         "version": __version__,

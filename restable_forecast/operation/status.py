@@ -10,11 +10,14 @@ from ..config import DAY, HOUR, Config
 from ..errors import listed
 from ..forecasting.job import now
 from ..inputs.ingest import ingest
+from ..measurements.health import Finding
 from ..measurements.observations import observed
 from ..portfolio import calendar
 from ..portfolio.availability import membership
-from ..portfolio.nodes import nodes, top_node
+from ..portfolio.nodes import node_capacities, nodes, top_node
+from ..reserve.volumes import sold_method
 from ..scoring.metrics import fails_too_often
+from ..scoring.reserve import SoldBlocks, sold_blocks
 from ..store.issued import Issue, binding_issues, read_issues
 from ..store.view import Snapshot
 
@@ -48,6 +51,7 @@ def status_of(config: Config, store: Path, moment: pd.Timestamp | None = None) -
         ]
     )
     _inputs(status, snapshot, moment)
+    issued = []
     for horizon in config.horizon_names:
         today = calendar.local_day(moment, config.timezone)
         issues = read_issues(config, store, horizon, today - max(RELIABILITY_DAYS) * DAY, today)
@@ -55,6 +59,9 @@ def status_of(config: Config, store: Path, moment: pd.Timestamp | None = None) -
         _issues(status, config, horizon, issues, moment)
         if issues:
             _reliability(status, snapshot, horizon, issues, moment)
+        issued += issues
+    if issued:
+        _health(status, issued)
     return status
 
 
@@ -112,33 +119,53 @@ def _issues(status: Status, config: Config, horizon: str, issues: list[Issue], m
         )
 
 
+def _health(status: Status, issues: list[Issue]) -> None:
+    """As the newest forecast found it."""
+    newest = max(issues, key=lambda issue: issue.record["issued_at"])
+    for finding in (Finding(**each) for each in newest.record.get("health", [])):
+        status.facts.append((f"Health of {finding.plant}", str(finding)))
+        if finding.state != "silent":  # the age of the measurements has alerts of its own
+            status.alerts.append(f"{finding} Check the plant, or announce its outage.")
+
+
 def _reliability(status: Status, snapshot: Snapshot, horizon: str, issues: list[Issue], moment: pd.Timestamp) -> None:
     """At the widest node and the traded one: among all nodes, some would fail by chance."""
     config = snapshot.config
-    watched = list(dict.fromkeys([top_node(config), *([config.market.node] if config.market else [])]))
-    forecasts = pd.concat(
-        pd.read_parquet(
-            issue.folder / "forecasts.parquet", columns=["time", "node", "q0.01"], filters=[("node", "in", watched)]
-        )
-        for issue in issues
-    )
     observations = observed(snapshot.as_of(moment), moment - (max(RELIABILITY_DAYS) + 1) * DAY)
-    for node in watched:
-        measured = observations.of(nodes(config)[node]).query("~flagged").power.dropna()
-        steps = forecasts[forecasts.node == node].join(measured, on="time", how="inner")
+    for node in dict.fromkeys([top_node(config), *([config.market.node] if config.market else [])]):
+        measured = observations.of(nodes(config)[node])
+        steps = _rows_of(issues, "forecasts", node, ["time", "q0.01"])
+        steps = steps.join(measured.query("~flagged").power.dropna(), on="time", how="inner")
+        blocks = _rows_of(issues, "reserve", node, ["method", "start", "end", "reserve_mw"])
+        blocks = blocks[blocks.method == sold_method(blocks, config.reserve.method)]
         for days in RELIABILITY_DAYS:
-            recent = steps[steps.time >= moment - days * DAY]
-            if len(recent):
-                share = (recent.power.round(6) < recent["q0.01"]).mean()
-                status.facts.append(
-                    (f"{horizon}, {node}, last {days} days", f"{share:.2%} of {len(recent)} steps below q0.01")
-                )
-                if fails_too_often(share, len(recent) * config.resolution / HOUR):
-                    status.alerts.append(
-                        f"The {horizon} 1 % quantile of {node} failed in {share:.1%} of the last {days} "
-                        "days' steps, more "
-                        "than chance allows. Look for outages and wrong inputs with `restable check`."
-                    )
+            since = moment - days * DAY
+            sold = sold_blocks(
+                blocks[blocks.start >= since], measured, node_capacities(config)[node], config.resolution
+            )
+            _judge(status, config, f"{horizon}, {node}, last {days} days", sold, steps[steps.time >= since])
+
+
+def _rows_of(issues: list[Issue], table: str, node: str, columns: list[str]) -> pd.DataFrame:
+    files = (issue.folder / f"{table}.parquet" for issue in issues)
+    return pd.concat(pd.read_parquet(file, columns=columns, filters=[("node", "==", node)]) for file in files)
+
+
+def _judge(status: Status, config: Config, subject: str, sold: SoldBlocks, steps: pd.DataFrame) -> None:
+    """Sold blocks decide. While they are too few to tell, the 1 % quantile can still give a fault away."""
+    if steps.empty and not sold.count:
+        return
+    verdict, below = sold.verdict(config.reserve.risk), (steps.power.round(6) < steps["q0.01"]).mean()
+    facts = [f"{sold}{', too few to tell' * (verdict == 'too few')}"]
+    facts += [f"{below:.2%} of {len(steps)} steps below q0.01"] if len(steps) else []
+    status.facts.append((subject, "; ".join(facts)))
+    cure = "Look for outages and wrong inputs with `restable check`."
+    if verdict == "fails":
+        status.alerts.append(f"{subject}: {sold}, at a stated risk of {config.reserve.risk:.1%}. {cure}")
+    elif verdict == "too few" and len(steps) and fails_too_often(below, len(steps) * config.resolution / HOUR):
+        status.alerts.append(
+            f"{subject}: the 1 % quantile failed in {below:.1%} of the steps, more than chance allows. {cure}"
+        )
 
 
 def send_alerts(config: Config, alerts: list[str]) -> None:

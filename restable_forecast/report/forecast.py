@@ -4,6 +4,7 @@ import pandas as pd
 
 from ..config import Config
 from ..contracts.levels import FAN_COLUMNS
+from ..measurements.health import Finding
 from ..portfolio.nodes import node_capacities, top_node
 from ..reserve.volumes import reserve_at, sold_method
 from ..reserve.windows import chances
@@ -45,7 +46,7 @@ def forecast_page(config: Config, issue: Issue) -> str:
         name=config.name,
         title=title,
         record=record,
-        warnings=record["warnings"],
+        warnings=[*(str(Finding(**each)) for each in record["health"]), *record["warnings"]],
         summaries=of_forecast(config, issue),
         data=data,
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from ..config import Config
 from ..portfolio.nodes import nodes, top_node
 from ..reserve.volumes import sold_method
+from ..scoring.reserve import scored_method
 from ..store.issued import Issue
 
 MOST_NODES = 12
@@ -38,18 +39,31 @@ def _span(config: Config, start: Any, end: Any) -> str:
 
 def of_results(config: Config, tables: Mapping[str, pd.DataFrame]) -> list[Summary]:
     """Every model at the widest node, the best first; then the first model at the other aggregates."""
-    scores = tables["scores"].set_index(["model", "node", "metric"]).value.to_dict()
+    by_subject = tables["scores"].groupby(["model", "node"])
+    scores = {subject: dict(zip(rows.metric, rows.value, strict=True)) for subject, rows in by_subject}
     models, top = list(tables["scores"].model.unique()), top_node(config)
     p_values = tables["league"].query("node == @top").set_index("model").p_value
     subjects = [(model, top) for model in (p_values.index if len(p_values) else models)]
     rows = []
     for model, node in subjects + [(models[0], node) for node in _shown_nodes(config) if node != top]:
-        sold = config.reserve.method if (model, node, f"{config.reserve.method}_reserve_mean") in scores else "restable"
-        metrics = ["nrmse", "pinball", "below_q0.01", f"{sold}_reserve_mean", f"{sold}_reserve_failed_blocks"]
+        own = scores.get((model, node), {})
+        sold = scored_method(own, config.reserve.method)
+        metrics = ["nrmse", "pinball", "below_q0.01", f"{sold}_reserve_mean", f"{sold}_reserve_failed_sold_blocks"]
         p_value = p_values.get(model) if node == top else None
-        cells = [percent(scores.get((model, node, metric)), 2) for metric in metrics]
+        cells = [percent(own.get(metric), 2) for metric in metrics]
+        cells[-1] += f" of {own.get(f'{sold}_reserve_sold_blocks', 0):.0f}"
         rows.append([node, model, sold, *cells, "" if pd.isna(p_value) else f"{p_value:.3f}"])
-    headers = ["Node", "Model", "Method", "NRMSE", "Pinball", "Below q0.01", "Reserve", "Blocks failed", "p, to best"]
+    headers = [
+        "Node",
+        "Model",
+        "Method",
+        "NRMSE",
+        "Pinball",
+        "Below q0.01",
+        "Reserve",
+        "Sold blocks failed",
+        "p, to best",
+    ]
     found = [Summary("Scores (errors and reserve in % of capacity)", headers, rows, 3)]
     if "settlement" in tables:
         rows = [
@@ -87,6 +101,12 @@ def of_forecast(config: Config, issue: Issue) -> list[Summary]:
         f"reserve{', late' * record['late']}), MW"
     )
     found = [Summary(title, ["Node", "Mean power", "Mean q0.01", "Mean reserve", "Largest reserve"], rows)]
+    if unwell := record.get("health"):
+        rows = [
+            [each["plant"], each["state"], each["since"][:16].replace("T", " "), f"{each['cost_mw']:.2f}"]
+            for each in unwell
+        ]
+        found.append(Summary("Plants that are counted on less", ["Plant", "State", "Since, UTC", "Cost, MW"], rows, 3))
     if record["test_windows"]:
         rows = [
             [

@@ -228,7 +228,7 @@ def test_status_is_quiet_only_while_all_is_well(project, monkeypatch):
     project.production.loc[project.production.time >= utc("2024-03-30 23:00"), "power_mw"] *= 0.001
     project.weather[["u100", "v100", "ghi"]] = 0.0  # or it would be flagged as an outage
     project.save()
-    assert "1 % quantile of tso/t failed" in alerts("2024-04-01 02:00")
+    assert "tso/t, last 14 days: the 1 % quantile failed" in alerts("2024-04-01 02:00")
 
 
 def test_status_exits_1_and_tells_the_webhook(project, command):
