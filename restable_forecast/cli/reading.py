@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..config import Layout
-    from ..inputs.tables.steps import Grid
+    from ..portfolio.steps import Grid
 
 app = typer.Typer(help="Print a file as its contract table, in CSV.", no_args_is_help=True, rich_markup_mode=None)
 File = Annotated[Path, typer.Argument(metavar="FILE")]
@@ -33,7 +33,7 @@ def _site(text: str) -> tuple[float, float]:
 
 def _grid(resolution: str | None) -> "Grid | None":
     from ..config.values import parse_duration
-    from ..inputs.tables.steps import MICROSECOND, Grid
+    from ..portfolio.steps import MICROSECOND, Grid
 
     try:
         step = parse_duration(resolution) // MICROSECOND if resolution else None

@@ -18,8 +18,8 @@ from restable_forecast.inputs.tables import unpack
 from restable_forecast.inputs.tables.market import read_market
 from restable_forecast.inputs.tables.outages import read_outages
 from restable_forecast.inputs.tables.production import read_production
-from restable_forecast.inputs.tables.steps import Grid
 from restable_forecast.inputs.tables.weather import read_weather
+from restable_forecast.portfolio.steps import Grid
 
 MINUTE = 60_000_000
 PLANTS = {"w1": 10.0, "Éole 2": 20.0}

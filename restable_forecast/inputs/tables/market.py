@@ -7,11 +7,11 @@ import pandas as pd
 
 from ...config import Layout
 from ...errors import InputError, listed, suggest
+from ...portfolio.steps import AN_HOUR, Grid, averaged, row_lengths, spoken
 from .header import key_of
 from .numbers import numbers
 from .series import Columns, in_order
 from .sheet import Sheet, read_sheet
-from .steps import AN_HOUR, Grid, averaged, row_lengths, spoken
 from .times import TIME_NAMES, as_instants, read_times, refuse_skipped, time_columns
 from .units import ENERGY, ENERGY_PRICE, PER_UNIT, POWER
 

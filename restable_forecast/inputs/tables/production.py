@@ -8,10 +8,10 @@ import pandas as pd
 
 from ...config import Layout
 from ...errors import InputError, listed, suggest
+from ...portfolio.steps import AN_HOUR, Grid, averaged, row_lengths, spoken
 from .numbers import is_numeric, numbers
 from .series import PLANT_NAMES, Columns, in_order, plants_of, rows_by_plant
 from .sheet import Sheet, read_sheet
-from .steps import AN_HOUR, Grid, averaged, row_lengths, spoken
 from .times import TIME_NAMES, Times, as_instants, read_times, refuse_skipped, time_columns
 from .units import ENERGY, PER_UNIT, POWER
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from ...config import Config, Layout
+from ...portfolio.steps import Grid
 from .market import read_market
 from .outages import read_outages
 from .production import read_production
-from .steps import Grid
 from .weather import read_weather
 
 

@@ -6,8 +6,8 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from ...config import Config
-from ...portfolio.calendar import grid_origin
+from ..config import Config
+from .calendar import grid_origin
 
 MICROSECOND = timedelta(microseconds=1)
 AN_HOUR = 3_600_000_000
