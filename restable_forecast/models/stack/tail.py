@@ -15,8 +15,8 @@ from .sums import Sums
 SHOULDER, LOWEST_ANCHOR = 0.1, 0.01  # levels
 HEAVINESS = 1.1  # of the usual tail, against the power law through the median and the shoulder
 SHAPE_RIDGE, DIRECT_RIDGE = 10.0, 1.5
-DIRECT_LEVEL = 1.5  # times the anchor: it has more cases there, and the calibration does the rest
-DIRECT_HOURS, MOST_DIRECT = 3000, 0.9  # with so many hours, the direct regression has half of its largest weight
+DIRECT_LEVEL = 2.0  # times the anchor: it has more cases there, and the calibration does the rest
+DIRECT_HOURS, MOST_DIRECT = 1500, 0.65  # with so many hours, the direct regression has half of its largest weight
 MARGIN = 0.8  # times the level, for the share of failures that the calibration aims at
 TRUSTED_CASES = 8  # failures expected in the history, with which the calibration counts half
 RECENT_HOURS, OLD_WEIGHT = 60 * 24, 0.1  # an hour's weight halves at this pace, down to that floor
@@ -51,11 +51,19 @@ class Tail:
     direct: Line
     trust: float
     easing: float = 0.0
+    tripping: float = 0.0  # the chance of no output at all, where something is sold
 
     def at(self, sums: Sums, level: float) -> np.ndarray:
-        """At the anchor or below it, where the power law through the median and the anchor goes on."""
+        """At the anchor or below it, where the power law through the median and the anchor goes on, to zero at the
+        chance of tripping."""
         quantile = self.eased(sums, self.direct(sums), self.easing)
-        return _power_law(self.median(sums), quantile, self.anchor, level)
+        if level < self.anchor:
+            beyond = (level - self.tripping) / (self.anchor - self.tripping) if level > self.tripping else 0
+            quantile = (
+                _power_law(self.median(sums), quantile, self.anchor, beyond * self.anchor) if beyond else 0 * quantile
+            )
+        # What is too small to sell was not calibrated, and a calm can take all of it.
+        return np.where(quantile >= LEAST_SOLD, quantile, 0)
 
     def eased(self, sums: Sums, direct: np.ndarray, easing: float | np.ndarray) -> np.ndarray:
         shoulder = self.shoulder(sums)
@@ -74,7 +82,9 @@ def fit_tail(sums: Sums, target: np.ndarray, fold: np.ndarray, level: float) -> 
         direct=_fit_line(sums, target, min(DIRECT_LEVEL * anchor, shoulder), DIRECT_RIDGE),
         trust=MOST_DIRECT * len(target) / (len(target) + DIRECT_HOURS),
     )
-    return replace(tail, easing=_calibrate(tail, sums, target, _out_of_fold(tail.direct, sums, target, fold % 2 == 0)))
+    tail = replace(tail, easing=_calibrate(tail, sums, target, _out_of_fold(tail.direct, sums, target, fold % 2 == 0)))
+    sold = tail.at(sums, anchor) > 0
+    return replace(tail, tripping=(sold & (target < LEAST_SOLD / 2)).sum() / max(sold.sum(), 1))
 
 
 def _power_law(median: np.ndarray, known: np.ndarray, known_level: float, level: float) -> np.ndarray:
