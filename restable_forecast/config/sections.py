@@ -35,6 +35,8 @@ from .values import (
 )
 from .yaml_text import Place
 
+Address = Annotated[str, Field(pattern=r"^https?://\S+$")]
+
 
 class Plant(Section):
     id: Name
@@ -92,6 +94,18 @@ class Training(Section):
     seed: int = Field(default=0, ge=0, lt=2**31)
 
 
+def _known_country(code: str) -> str:
+    import holidays
+
+    country, _, region = code.upper().partition("-")
+    known = holidays.list_supported_countries()
+    if country not in known:
+        raise ValueError("is no country with known holidays. Give its ISO code, such as FR, or DE-BY with a region")
+    if region and region not in known[country]:
+        raise ValueError(f"has an unknown region. {suggest(region, known[country])}")
+    return code.upper()
+
+
 class FieldTest(Section):
     node: Name | None = None  # with `band_mw`: what the weekly forecast looks for
     band_mw: float | None = Field(default=None, gt=0)
@@ -99,6 +113,7 @@ class FieldTest(Section):
     earliest: ClockTime = time(8)
     latest: ClockTime = time(17)  # a test ends by then
     least_chance: float = Field(default=0.9, gt=0, lt=1)  # for a window to hold
+    country: Annotated[str, AfterValidator(_known_country)] | None = None  # whose public holidays are no working days
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -112,7 +127,8 @@ class FieldTest(Section):
 class Operation(Section):
     outbox: Name | None = None
     grace: Duration = timedelta(minutes=30)  # after the issue time, until a forecast is late
-    webhook: Annotated[str, Field(pattern=r"^https?://\S+$")] | None = None
+    webhook: Address | None = None
+    heartbeat: Address | None = None  # called after each status run that finds all well
 
 
 class Config(Section):

@@ -45,7 +45,7 @@ def schedule_tests(config: Config, store: Path, issue: Issue, node: str, band_mw
     if windows.empty:
         raise InputError(
             f"{config.path}, field_test: no window fits the week's working hours. Check `earliest`, "
-            "`latest` and `length`."
+            "`latest`, `length` and `country`."
         )
     kept = windows[windows.chance > 0].assign(node=node, band_mw=band_mw).to_dict("records")
     write_json(_folder(config, store) / issue.record["issue_day"] / f"{digest(node, float(band_mw))}.json", kept)

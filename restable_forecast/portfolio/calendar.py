@@ -31,6 +31,17 @@ def wall_clock(times: pd.Series, zone: str) -> pd.Series:
     return times.dt.tz_convert(zone).dt.tz_localize(None)
 
 
+def is_working_day(clock: pd.Series, country: str | None) -> pd.Series:
+    """For local times. `country` may name a region too, as in DE-BY."""
+    working = clock.dt.day_of_week < 5
+    if country:
+        import holidays
+
+        code, _, region = country.partition("-")
+        working &= ~clock.dt.date.isin(holidays.country_holidays(code, region or None, set(clock.dt.year)))
+    return working
+
+
 def seconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
     """Instants as whole seconds since 1970, for array arithmetic."""
     return pd.DatetimeIndex(times).as_unit("s").asi8

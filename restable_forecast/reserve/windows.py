@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..config import Config
 from ..contracts.levels import QUANTILE_COLUMNS, chance_below
-from ..portfolio.calendar import wall_clock
+from ..portfolio.calendar import is_working_day, wall_clock
 
 MOST_WINDOWS = 10
 
@@ -28,7 +28,7 @@ def best_windows(config: Config, forecast: pd.DataFrame, reserve_mw: np.ndarray,
     windows = steps.rolling(ahead).min().assign(start=forecast.time, end=forecast.time + rules.length)
     start, end = (wall_clock(windows[edge], config.timezone) for edge in ("start", "end"))
     working = (
-        (start.dt.day_of_week < 5)
+        is_working_day(start, rules.country)
         & (start.dt.time >= rules.earliest)
         & (end.dt.time <= rules.latest)
         & (start.dt.date == end.dt.date)

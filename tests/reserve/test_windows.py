@@ -31,6 +31,13 @@ def test_windows_lie_in_working_hours_and_count_their_weakest_step():
     assert windows.start.sort_values().diff().min() >= pd.Timedelta("75min")
 
 
+@pytest.mark.parametrize(("country", "days"), [(None, {30, 31}), ("de", {30, 31}), ("DE-BY", {31})])
+def test_windows_skip_public_holidays(country, days):
+    times = pd.date_range(utc("2024-05-30"), periods=48, freq="h")  # Corpus Christi, in some regions, and a Friday
+    forecast = pd.DataFrame(np.tile(20 * LEVELS, (48, 1)), columns=QUANTILE_COLUMNS).assign(time=times)
+    assert set(best_windows(config_of(field_test={"country": country}), forecast, np.ones(48), 1).start.dt.day) == days
+
+
 def test_the_day_ahead_run_says_whether_a_window_holds(tmp_path):
     project = simulate(
         tmp_path, hours=240, every=3, runs="24h", horizons=TWO_HORIZONS, outages={"files": "outages.csv"}
