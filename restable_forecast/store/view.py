@@ -2,22 +2,18 @@
 
 from dataclasses import dataclass, field
 from datetime import timedelta
+from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
 
-from ..config import DAY, Config
+from ..config import DAY, HOUR, Config
 from ..errors import InputError
 from ..portfolio.calendar import day_start, local_day
 from .catalog import Entry, part_path
 from .files import digest
+from .rows import combine, on_grid
 
-KEYS = {
-    "production": ["time", "plant"],
-    "weather": ["run", "time", "plant"],
-    "outages": ["known_at", "end", "time", "plant"],  # `time` is the start
-    "market": ["time"],
-}
 END_OF_TIME = pd.Timestamp("2250-01-01", tz="UTC")
 
 
@@ -30,16 +26,24 @@ class Snapshot:
     entries: tuple[Entry, ...]  # where two hold the same row, the later one counts
     staged: dict[str, pd.DataFrame] = field(default_factory=dict)  # parts that are not written yet
     set_aside: tuple[str, ...] = ()  # why an unattended ingest passed over a file
+    corrections: int = 0  # these two as in `Holding`
+    renamed: dict[str, str] = field(default_factory=dict)
 
     @property
     def fingerprint(self) -> str:
-        return digest([(entry.key, entry.part) for entry in self.entries])
+        return digest([(entry.key, entry.part, entry.renamed) for entry in self.entries])
 
     def select(self, kind: str, source: str = "") -> list[Entry]:
-        return [entry for entry in self.entries if (entry.kind, entry.source) == (kind, source)]
+        return [entry for entry in self.entries if (entry.kind, entry.source) == (kind, source) and entry.rows]
 
     def part(self, entry: Entry, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None) -> pd.DataFrame:
         """The rows of one entry whose `time` lies between the bounds, both included."""
+        table = self._stored(entry, start, end)
+        if not entry.renamed:
+            return table
+        return table.assign(plant=table.plant.astype(str).replace(entry.renamed).astype("category"))
+
+    def _stored(self, entry: Entry, start: pd.Timestamp | None, end: pd.Timestamp | None) -> pd.DataFrame:
         if entry.part in self.staged:
             table = self.staged[entry.part]
             return table[table.time.between(start or table.time.min(), end or table.time.max())]
@@ -57,25 +61,30 @@ class Snapshot:
         self, kind: str, source: str = "", start: pd.Timestamp | None = None, end: pd.Timestamp | None = None
     ) -> pd.DataFrame:
         """A contract table, whenever its rows became known. Forecasts read through `as_of` instead."""
-        entries = [entry for entry in self.select(kind, source) if entry.overlaps(start, end)]
-        return combine(kind, [self.part(entry, start, end) for entry in entries])
+        return combine(kind, self.tables(self.select(kind, source), start, end))
+
+    def is_usable(self, entry: Entry) -> bool:
+        """A price holds through its interval, but a mean says nothing of the power within it."""
+        return entry.kind != "production" or entry.step <= self.config.resolution.seconds
+
+    def tables(self, entries: list[Entry], start: pd.Timestamp | None, end: pd.Timestamp | None) -> list[pd.DataFrame]:
+        """The entries' rows between the bounds, at today's resolution."""
+        tables = []
+        for step, group in groupby(filter(self.is_usable, entries), lambda entry: entry.step):
+            if step in (0, self.config.resolution.seconds):
+                tables += [self.part(entry, start, end) for entry in group if entry.overlaps(start, end)]
+                continue
+            wider = start and start - HOUR, end and end + HOUR
+            if own := [entry for entry in group if entry.overlaps(*wider)]:  # together, since a step can span two
+                table = on_grid(self.config, combine(own[0].kind, [self.part(entry, *wider) for entry in own]), step)
+                tables.append(table[table.time.between(start or table.time.min(), end or END_OF_TIME)])
+        return tables
 
     def as_of(self, moment: pd.Timestamp) -> "View":
         return View(self, moment)
 
     def in_hindsight(self) -> "View":
         return View(self, END_OF_TIME)
-
-
-def combine(kind: str, tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """Tables of one kind as one. Of two values for the same key, the later table's counts."""
-    keys = KEYS[kind]
-    if not tables:
-        return pd.DataFrame({key: pd.Series(dtype="str" if key == "plant" else "datetime64[us, UTC]") for key in keys})
-    table = pd.concat(tables, ignore_index=True)
-    if len(tables) > 1 and table.duplicated(keys).any():
-        return table.groupby(keys, observed=True, as_index=False).last()
-    return table
 
 
 @dataclass(frozen=True)
@@ -92,11 +101,10 @@ class View:
     def production(self, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None) -> pd.DataFrame:
         """Measurements. Each is known from the end of its interval, plus its source's delay."""
         tables = []
-        delays = {pattern: source.delay for source in self.config.production for pattern in source.files}
-        for entry in self._snapshot.select("production"):
-            last = min(self.moment - self.config.resolution - delays[entry.pattern], end or END_OF_TIME)
-            if entry.overlaps(start, last):
-                tables.append(self._snapshot.part(entry, start, last).assign(delay=delays[entry.pattern]))
+        for seconds, entries in groupby(self._snapshot.select("production"), lambda entry: entry.delay):
+            delay = timedelta(seconds=seconds)
+            last = min(self.moment - self.config.resolution - delay, end or END_OF_TIME)
+            tables += [table.assign(delay=delay) for table in self._snapshot.tables(list(entries), start, last)]
         return combine("production", tables)
 
     def delays(self, production: pd.DataFrame) -> dict[str, timedelta]:

@@ -1,0 +1,65 @@
+"""Which of several values for one key counts, and how stored rows meet today's resolution."""
+
+import numpy as np
+import pandas as pd
+
+from ..config import Config
+from ..portfolio.steps import Grid, averaged
+
+KEYS = {
+    "production": ["time", "plant"],
+    "weather": ["run", "time", "plant"],
+    "outages": ["known_at", "end", "time", "plant"],  # `time` is the start
+    "market": ["time"],
+}
+
+
+def combine(kind: str, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Tables of one kind as one. Of two values for the same key, the later table's counts; a hole is no value.
+
+    A measurement is one row, while each column of weather or prices stands by itself.
+    """
+    keys = KEYS[kind]
+    if not tables:
+        return pd.DataFrame({key: pd.Series(dtype="str" if key == "plant" else "datetime64[us, UTC]") for key in keys})
+    table = pd.concat(tables, ignore_index=True)
+    if len(tables) == 1 or not table.duplicated(keys).any():
+        return table
+    if kind == "production":
+        holes_first = table.iloc[np.argsort(table.power_mw.notna().to_numpy(), kind="stable")]
+        return holes_first.drop_duplicates(keys, keep="last").sort_values(keys, ignore_index=True)
+    return table.groupby(keys, observed=True, as_index=False).last()
+
+
+def superseded(kind: str, old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """What `new` leaves of `old`, and whether it changes any value. Mere additions leave trained models valid."""
+    before = old.set_index(KEYS[kind])
+    after = new.set_index(KEYS[kind]).reindex(index=before.index, columns=before.columns)
+    replaced = after.notna()
+    if kind == "production":
+        replaced = pd.DataFrame(dict.fromkeys(before, replaced.power_mw))
+    altered = bool((replaced & before.notna() & ~((before - after).abs() <= 1e-9)).any(axis=None))
+    left = before.mask(replaced).dropna(how="all", subset="power_mw" if kind == "production" else None)
+    return left.reset_index(), altered
+
+
+def on_grid(config: Config, table: pd.DataFrame, step: int) -> pd.DataFrame:
+    """Rows of `step` seconds, averaged to the portfolio's steps as the readers would."""
+    if "plant" in table and len(table):
+        parts = [
+            on_grid(config, own.drop(columns="plant"), step).assign(plant=plant)
+            for plant, own in table.groupby("plant", observed=True)
+        ]
+        return pd.concat(parts)[table.columns].sort_values("time", kind="stable", ignore_index=True)
+    if table.empty:
+        return table
+    table = table.sort_values("time")
+    columns = {name: table[name].to_numpy(float) for name in table if name != "time"}
+    if "conflict" in columns:
+        columns["conflict"] = np.nan_to_num(columns["conflict"])
+    least = config.production[0].min_coverage
+    starts = pd.DatetimeIndex(table.time).as_unit("us").asi8
+    starts, columns = averaged(starts, np.full(len(starts), step * 10**6), columns, Grid.of(config), least)
+    if "conflict" in columns:
+        columns["conflict"] = np.where(columns["conflict"] > 0, 1, np.nan)
+    return pd.DataFrame({"time": pd.to_datetime(starts, unit="us", utc=True).as_unit("us")} | columns)
