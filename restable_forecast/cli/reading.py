@@ -67,7 +67,7 @@ def production(
     table, notes = read_production(file, layout, grid=_grid(resolution), capacity=capacity_mw)
     if "conflict" in table:
         table["power_mw"] = table.power_mw.mask(table.pop("conflict") > 0)
-    _print(table, notes)
+    _print(table.drop(columns="partial", errors="ignore"), notes)
 
 
 @app.command()
@@ -83,7 +83,7 @@ def weather(
 
         return _print(read_grib(files, {"site": _site(at)}), [])
     from ..inputs.tables.weather import read_weather
-    from ..store.view import combine
+    from ..store.rows import combine
 
     for file in (file for file in files if file.is_file()):
         with file.open("rb") as stream:
@@ -99,7 +99,7 @@ def market(files: Files, layout: "Layout", resolution: Resolution = None) -> Non
     """Print prices as the market table."""
     from ..inputs.tables.market import read_market
     from ..market.activation import with_activation
-    from ..store.view import combine
+    from ..store.rows import combine
 
     tables, notes = zip(*(read_market(file, layout, _grid(resolution)) for file in files), strict=True)
     _print(with_activation(combine("market", list(tables))).sort_values("time"), [n for own in notes for n in own])

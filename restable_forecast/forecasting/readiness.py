@@ -53,7 +53,9 @@ def _no_weather(snapshot: Snapshot, name: str, sources: tuple[str, ...], day: da
 def readiness(snapshot: Snapshot, name: str) -> str:
     """A sentence on whether the horizon could be trained on all that is stored."""
     config, sources = snapshot.config, snapshot.config.sources_of(name)
-    last = max(pd.Timestamp(entry.last) for entry in snapshot.select("production"))
+    if not (entries := snapshot.select("production")):
+        return f"{name} is not ready: there are no measurements."
+    last = max(pd.Timestamp(entry.last) for entry in entries)
     view = snapshot.as_of(last + config.resolution + max(source.delay for source in config.production))
     try:
         history, _ = training_examples(view, config.horizon(name), WeatherChoice(sources))

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..forecasting.job import check_dates, now
 from ..inputs.ingest import ingest
 from ..portfolio import calendar
-from ..store.catalog import read_catalog
+from ..store.holdings import open_holding
 
 CATCH_UP_DAYS = 3
 
@@ -23,14 +23,14 @@ def collect(
     # Tomorrow too, since its run may be out already.
     first, last = first or today - CATCH_UP_DAYS * DAY, last or today + DAY
     check_dates(first, last)
-    before = {entry.part for entry in read_catalog(store)}
+    before = {entry.part for entry in open_holding(config, store)[1].entries}
     failures = []
     if any(source.provider for source in config.weather):
         from ..inputs.download.runs import download
 
         failures = download(config, store, calendar.days_between(first, last))
     snapshot = ingest(config, store, set_aside)
-    tables = [entry for entry in snapshot.entries if entry.kind != "fields"]
+    tables = [entry for entry in snapshot.entries if entry.kind != "fields" and not entry.gone]
     if failures:
         raise ConnectionError(" ".join(failures))
     new = [entry for entry in tables if entry.part not in before]

@@ -14,9 +14,10 @@ import pandas as pd
 from ...config import HOUR, Config, WeatherSource
 from ...errors import listed
 from ...progress import Advance, progress
-from ...store.catalog import Writer, describe, is_stored, read_catalog
+from ...store.catalog import Entry, Writer, is_stored
 from ...store.files import atomic, digest
-from ..grib.stored import fields_entry, sites_of
+from ...store.holdings import open_holding, settle
+from ..grib.stored import sites_of
 from . import centres, open_meteo
 from .http import NotPublished, Service, ServiceFailure
 from .needs import Need, needs_of
@@ -40,14 +41,16 @@ def download(config: Config, store: Path, days: Sequence[date]) -> list[str]:
 
 def _download_source(config: Config, store: Path, source: WeatherSource, days: Sequence[date]) -> None:
     settings = digest(sites_of(config))
+    if (store / "catalog.json").exists():
+        settle(config, store)
     held = {
         entry.origin
-        for entry in read_catalog(store)
+        for entry in open_holding(config, store)[1].entries
         if (entry.source, entry.pattern, entry.settings) == (source.name, source.feed, settings)
         and is_stored(store, entry)
     }
     service = Service(source.pace)
-    with service.client, Writer(store) as writer:
+    with service.client, Writer(store, config.name) as writer:
         fetcher = _Fetcher(config, source, service, writer, settings, held)
         issues = needs_of(config, source, days, pd.Timestamp.now("UTC"))
         sizes = {origin: size for needs in issues for origin, size in fetcher.missing(needs[0]).items()}
@@ -88,10 +91,7 @@ class _Fetcher:
             if self.source.provider == "open-meteo":
                 table = open_meteo.fetch_run(self.service, self.source, need, sites_of(self.config))
                 (origin,) = missing
-                self.writer.add(
-                    describe("weather", self.source.name, origin, self.source.feed, self.settings, table), table
-                )
-                self.held.add(origin)
+                self._store("weather", origin, table)
                 advance()
             else:
                 pieces = [p for p in centres.pieces_of(self.source, need.run, need.steps) if p.origin in missing]
@@ -131,8 +131,11 @@ class _Fetcher:
         if self.source.keep_raw:
             with atomic(self.config.path.parent / self.source.keep_raw / piece.origin) as copy:
                 shutil.copyfile(path, copy)
-        self.writer.add(fields_entry(self.source.name, piece.origin, self.source.feed, self.settings, fields), fields)
-        self.held.add(piece.origin)
+        self._store("fields", piece.origin, fields)
+
+    def _store(self, kind: str, origin: str, table: pd.DataFrame) -> None:
+        self.writer.add(Entry(kind, self.source.name, origin, self.source.feed, self.settings).holding(table), table)
+        self.held.add(origin)
 
 
 def _whole(piece: centres.Piece, fields: pd.DataFrame | str) -> pd.DataFrame | str:

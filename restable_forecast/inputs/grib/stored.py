@@ -11,7 +11,7 @@ import pandas as pd
 from ...config import Config, WeatherSource
 from ...errors import listed
 from ...progress import progress
-from ...store.catalog import Entry, Writer, describe, is_stored
+from ...store.catalog import Entry, Writer, is_stored
 from ...store.files import digest
 from ...store.view import Snapshot
 from ..find import Found
@@ -23,16 +23,12 @@ def sites_of(config: Config) -> dict[str, tuple[float, float]]:
     return {plant.id: plant.site for plant in config.plants if plant.site}
 
 
-def fields_entry(source: str, origin: str, pattern: str, settings: str, fields: pd.DataFrame) -> Entry:
-    runs = sorted(run.isoformat() for run in fields.run.unique())
-    return replace(describe("fields", source, origin, pattern, settings, fields), runs=runs)
-
-
 def decode_new(stored: Snapshot, source: WeatherSource, files: list[Found]) -> list[Entry]:
-    """The entries of the files. One that cannot be used is set aside, with the reason, until it changes."""
+    """The entries of all files that the source has had. One that cannot be used is set aside until it changes."""
     sites = sites_of(stored.config)
     settings = digest(sites)
-    entries = {entry.origin: entry for entry in stored.select("fields", source.name)}
+    own = [e for e in stored.entries if (e.kind, e.source) == ("fields", source.name) and e.signature]
+    past, entries = [entry for entry in own if entry.gone], {entry.origin: entry for entry in own if not entry.gone}
     changed = [
         file
         for file in files
@@ -44,20 +40,35 @@ def decode_new(stored: Snapshot, source: WeatherSource, files: list[Found]) -> l
         from .parallel import decode_files  # loads ecCodes
 
         results = zip(changed, decode_files([file.path for file in changed], sites), strict=True)
-        with Writer(stored.store) as writer, progress(f"Decoding {source.name}", len(changed)) as advance:
+        with (
+            Writer(stored.store, stored.config.name) as writer,
+            progress(f"Decoding {source.name}", len(changed)) as advance,
+        ):
             for file, decoded in results:
+                blank = Entry("fields", source.name, file.origin, file.pattern, settings)
                 if isinstance(decoded, str):
                     # What an earlier, sound version of the file gave is kept.
-                    blank = Entry("fields", source.name, file.origin, file.pattern, settings)
                     entry, table = replace(entries.get(file.origin, blank), settings=settings, problem=decoded), None
                 else:
-                    entry, table = fields_entry(source.name, file.origin, file.pattern, settings, decoded), decoded
+                    entry, table = blank.holding(decoded), decoded
+                    if (old := entries.get(file.origin)) and _has_more(stored, old, decoded):
+                        past.append(replace(old, gone=True, problem=""))
+                        writer.add(past[-1])
                 entries[file.origin] = replace(entry, signature=file.signature)
                 writer.add(entries[file.origin], table)
                 advance()
     current = [replace(entries[file.origin], pattern=file.pattern) for file in files]
     _warn([f"{entry.origin} is set aside: {entry.problem}" for entry in current if entry.problem])
-    return current
+    present = {file.origin for file in files}
+    return [*past, *(replace(entry, problem="") for entry in entries.values() if entry.origin not in present), *current]
+
+
+def _has_more(stored: Snapshot, old: Entry, new: pd.DataFrame) -> bool:
+    """Whether a name was used again for other fields."""
+    if not old.rows or not is_stored(stored.store, old):
+        return False
+    keys = ["run", "time", "variable", "plant"]
+    return not stored.part(old).set_index(keys).index.isin(new.set_index(keys).index).all()
 
 
 def assemble_runs(stored: Snapshot, source: WeatherSource, fields: Iterable[Entry]) -> list[Entry]:
@@ -66,15 +77,15 @@ def assemble_runs(stored: Snapshot, source: WeatherSource, fields: Iterable[Entr
     for entry in fields:
         for run in entry.runs:
             by_run[run].append(entry)
-    known = {entry.origin: entry for entry in stored.select("weather", source.name)}
+    known = {entry.origin: entry for entry in stored.entries if (entry.kind, entry.source) == ("weather", source.name)}
     entries, warnings = [], []
-    with Writer(stored.store) as writer:
+    with Writer(stored.store, stored.config.name) as writer:
         for run, parts in sorted(by_run.items()):
             origin, made_from = f"run {run}", digest(sorted(entry.part for entry in parts))
             weather = known.get(origin)
             if not weather or weather.settings != made_from or not is_stored(stored.store, weather):
                 table, notes = _assemble(stored, pd.Timestamp(run), parts)
-                weather = replace(describe("weather", source.name, origin, "", made_from, table), notes=notes)
+                weather = Entry("weather", source.name, origin, "", made_from, notes=notes).holding(table)
                 writer.add(weather, table)
                 warnings += notes
             entries.append(weather)

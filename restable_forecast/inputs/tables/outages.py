@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...config import Layout
 from ...errors import InputError
-from ...store.view import KEYS
+from ...store.rows import KEYS
 from .numbers import numbers
 from .series import PLANT_NAMES, plants_of
 from .sheet import read_sheet

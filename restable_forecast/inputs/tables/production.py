@@ -172,7 +172,10 @@ def _series(
         return starts, columns
     if "conflict" in columns:
         columns["conflict"] = np.nan_to_num(columns["conflict"])
+    begins_within_a_step = (starts[0] - grid.origin) % grid.step != 0
     starts, columns = averaged(starts, lengths, columns, grid, layout.min_coverage)
+    if begins_within_a_step:
+        columns["partial"] = np.r_[1.0, np.full(len(starts) - 1, np.nan)]
     if "conflict" in columns:
         columns["conflict"] = np.where(columns["conflict"] > 0, 1, np.nan)
     return starts, columns

@@ -21,7 +21,9 @@ def read_table(path: Path, kind: str, layout: Layout, config: Config) -> tuple[p
         table, notes = _read(path, kind, layout, config)
     # The readers have checked each value, and can name its line. This guards the columns and their types.
     contracts.result().CONTRACTS[kind].validate(
-        table[:1000].rename(columns={"time": "start"} if kind == "outages" else {})
+        table[:1000]
+        .drop(columns="partial", errors="ignore")
+        .rename(columns={"time": "start"} if kind == "outages" else {})
     )
     return table, notes
 

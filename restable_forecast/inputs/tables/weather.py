@@ -9,7 +9,7 @@ import pandas as pd
 from ...config import Layout
 from ...contracts.variables import VARIABLES, is_step_mean
 from ...errors import InputError, listed
-from ...store.view import KEYS
+from ...store.rows import KEYS
 from .header import key_of
 from .numbers import is_numeric, numbers
 from .production import POWER_NAMES
