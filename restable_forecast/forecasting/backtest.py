@@ -95,7 +95,7 @@ def _check_period(job: Job, first: date, last: date) -> None:
     needs += [("weather", source, start + config.resolution, end) for source in sources]
     for kind, source, since, until in needs:
         entries = job.snapshot.select(kind, source)
-        if not any(e.overlaps(since, until) and len(job.snapshot.part(e, since, until)) for e in entries):
+        if not any(e.overlaps(since, until) and any(map(len, job.snapshot.tables([e], since, until))) for e in entries):
             held = f"{min(e.first for e in entries)[:10]} to {max(e.last for e in entries)[:10]}" if entries else "none"
             raise InputError(
                 f"{config.path}, {f'{kind} {source}'.strip()}: nothing for the issue days {first} to {last}. The data "
@@ -125,4 +125,4 @@ def finish_backtest(backtest: Backtest, out: Path, trader: Trader | None) -> Res
     appendix = trader.trade(job, periods, out) if trader else None
     tables = [tables_of(job, period, label) for label in job.labels for period in periods]
     title = f"{job.horizon_name.replace('_', '-')} backtest, issue days {periods[0].days[0]} to {periods[-1].days[-1]}"
-    return publish(job.snapshot, tables, out, title, notes, appendix)
+    return publish([(job.snapshot, tables)], out, title, notes, appendix)

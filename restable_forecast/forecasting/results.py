@@ -55,34 +55,41 @@ class Appendix:
 
 
 def publish(
-    snapshot: Snapshot,
-    tables: Sequence[Tables],
+    issued: Sequence[tuple[Snapshot, Sequence[Tables]]],
     out: Path,
     title: str,
     notes: Notes,
     appendix: Appendix | None = None,
 ) -> Results:
+    """Each snapshot has the plants that its tables were made for. The report shows the last one's."""
     from ..report.page import report_page  # these two load libraries that a daily forecast does without
-    from ..scoring.evaluate import evaluate
+    from ..scoring.evaluate import Lineup, evaluate
 
-    config, appendix = snapshot.config, appendix or Appendix()
-    reserve = pd.concat([pd.read_parquet(table.reserve) for table in tables], ignore_index=True)
-    observations = observed(snapshot.in_hindsight(), reserve.start.min() - 2 * DAY, reserve.end.max() + 2 * DAY)
-    if observations.power.loc[reserve.start.min() : reserve.end.max() - config.resolution].isna().all(axis=None):
+    config, appendix, lineups = issued[-1][0].config, appendix or Appendix(), list[Lineup]()
+    for snapshot, tables in issued:
+        own = pd.concat([pd.read_parquet(table.reserve) for table in tables], ignore_index=True)
+        own.index += sum(len(lineup.reserve) for lineup in lineups)
+        observations = observed(snapshot.in_hindsight(), own.start.min() - 2 * DAY, own.end.max() + 2 * DAY)
+        lineups.append(Lineup(snapshot.config, map(pa.Table.to_pandas, _batches(tables)), own, observations))
+    reserve = pd.concat(lineup.reserve for lineup in lineups)
+    if all(
+        _within(each.observations.power.dropna(how="all").index.to_frame(name="time"), each.reserve).empty
+        for each in lineups
+    ):
         raise InputError(
             f"{config.path}, production: no measurements from {reserve.start.min():%Y-%m-%d %H:%M} to "
             f"{reserve.end.max():%Y-%m-%d %H:%M} UTC to score against. Add them, or choose earlier issue days."
         )
-    evaluation = evaluate(config, (batch.to_pandas() for batch in _batches(tables)), reserve, observations)
-    write_tables(out / "forecasts.parquet", _batches(tables))
+    evaluation = evaluate(lineups)
+    write_tables(out / "forecasts.parquet", _batches([table for _, tables in issued for table in tables]))
     write_parquet(out / "reserve.parquet", reserve)
-    flags = observations.flag_table()
+    flags = pd.concat(_within(each.observations.flag_table(), each.reserve) for each in lineups).drop_duplicates()
     importance = [(model, *item) for model, found in notes.importance.items() for item in found.items()]
     found = (
         evaluation.tables()
         | appendix.tables
         | {
-            "flags": flags[flags.time.between(reserve.start.min(), reserve.end.max(), "left")],
+            "flags": flags,
             "fallbacks": pd.DataFrame(notes.fallbacks, columns=["model", "issued_at", "fallback"]).astype(
                 {"issued_at": "datetime64[us, UTC]"}
             ),
@@ -97,6 +104,10 @@ def publish(
     results = Results(out, found)
     write_text(results.report, report_page(config, title, found, evaluation.steps, reserve, warnings, appendix.remarks))
     return results
+
+
+def _within(table: pd.DataFrame, reserve: pd.DataFrame) -> pd.DataFrame:
+    return table[table.time.between(reserve.start.min(), reserve.end.max(), "left")]
 
 
 def _unreliable(config: Config, scores: pd.DataFrame) -> list[str]:

@@ -30,6 +30,7 @@ from ..inputs.ingest import ingesting
 from ..measurements.health import Finding
 from ..models import PLANT_SUM
 from ..portfolio import calendar
+from ..portfolio.nodes import node_capacities, nodes
 from ..report.forecast import forecast_page
 from ..store.files import digest, drop_abandoned, safe_name, write_text
 from ..store.issued import Issue, add_issue, read_issues
@@ -100,9 +101,7 @@ def prepare_forecast(config: Config, store: Path, request: IssueRequest) -> Pend
 def _model_folder(snapshot: Snapshot, horizon: str, label: str) -> Path:
     """Other settings, other code or corrected inputs lead to another folder, and so to a refit."""
     config = snapshot.config
-    learned = [entry for entry in snapshot.entries if entry.kind in ("production", "weather")]
-    corrected = sorted((entry.key, entry.corrections) for entry in learned if entry.corrections)
-    settings = digest(forecast_settings(config), corrected, code_fingerprint())
+    settings = digest(forecast_settings(config), snapshot.corrections, code_fingerprint())
     return snapshot.store / "models" / safe_name(config.name) / horizon / safe_name(label) / settings
 
 
@@ -112,7 +111,7 @@ def forecast_settings(config: Config) -> str:
 
 
 def _inputs_fingerprint(snapshot: Snapshot) -> str:
-    return digest(sorted((entry.key, entry.part) for entry in snapshot.entries if entry.kind != "market"))
+    return digest(sorted(entry.part for entry in snapshot.entries if entry.kind != "market"))
 
 
 def _refit_day(config: Config, kept: Path, day: date) -> date:
@@ -129,7 +128,7 @@ def finish_forecast(pending: PendingIssue, out: Path | None = None) -> Issue:
     for warning in [*notes.warnings, *(str(Finding(**each)) for each in notes.health)]:
         log.warning(warning)
     tables, day = tables_of(job, period, job.labels[-1]), period.days[0].isoformat()
-    issued_at, made_at = job.issue_time(period.days[0]), now()
+    issued_at, made_at, capacities = job.issue_time(period.days[0]), now(), node_capacities(config)
     record = {
         "horizon": job.horizon_name,
         "issue_day": day,
@@ -141,6 +140,11 @@ def finish_forecast(pending: PendingIssue, out: Path | None = None) -> Issue:
         "training_period": notes.training_period,
         "weather_runs": notes.weather_runs,
         "fallbacks": sorted({kind for *_, kind in notes.fallbacks}),
+        "resolution_seconds": config.resolution.seconds,
+        "plants": [plant.model_dump(mode="json", exclude_none=True) for plant in config.plants],
+        "nodes": {
+            node: {"members": list(members), "capacity_mw": capacities[node]} for node, members in nodes(config).items()
+        },
         "health": notes.health,
         "config_hash": forecast_settings(config),
         "inputs_hash": _inputs_fingerprint(job.snapshot),

@@ -14,7 +14,7 @@ from ..forecasting.job import (
 )
 from ..forecasting.results import Results, publish
 from ..inputs.ingest import ingesting
-from ..store.issued import Issue, binding_issues, read_issues
+from ..store.issued import Issue, binding_issues, by_lineup, read_issues
 from ..store.view import Snapshot
 
 
@@ -56,10 +56,18 @@ def prepare_scoring(
 
 def score_issued(scoring: Scoring, out: Path) -> Results:
     records = [issue.record for issue in scoring.issues]
-    tables = [Tables.within(issue.folder) for issue in scoring.issues]
+    lineups = by_lineup(scoring.snapshot, scoring.issues)
+    issued = [(snapshot, [Tables.within(issue.folder) for issue in own]) for snapshot, own in lineups]
     late = sum(record["late"] for record in records)
     warnings = [f"{late} of {len(records)} forecasts were made after their gate."] if late else []
+    if finer := sum(
+        len(own) for snapshot, own in lineups if not all(map(snapshot.is_usable, snapshot.select("production")))
+    ):
+        warnings.append(
+            f"{finer} forecasts have shorter steps than stored measurements, and are not scored against those. "
+            "To score them, set `resolution` back."
+        )
     days = f"{min(r['issue_day'] for r in records)} to {max(r['issue_day'] for r in records)}"
     title = f"{records[0]['horizon'].replace('_', '-')} forecasts issued {days}"
     fallbacks = [(record["model"], record["issued_at"], kind) for record in records for kind in record["fallbacks"]]
-    return publish(scoring.snapshot, tables, out, title, Notes(warnings, fallbacks))
+    return publish(issued, out, title, Notes(warnings, fallbacks))

@@ -1,7 +1,8 @@
 """Whether inputs, forecasts and reliability need a person."""
 
-import logging
+from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -17,11 +18,11 @@ from ..portfolio.availability import membership
 from ..portfolio.nodes import node_capacities, nodes, top_node
 from ..reserve.volumes import sold_method
 from ..scoring.metrics import fails_too_often
-from ..scoring.reserve import SoldBlocks, sold_blocks
-from ..store.issued import Issue, binding_issues, read_issues
+from ..scoring.reserve import SoldBlocks, measured_steps, sold_blocks
+from ..store.issued import Issue, binding_issues, by_lineup, read_issues
 from ..store.view import Snapshot
+from .due import last_issue_day
 
-log = logging.getLogger(__name__)
 OLDEST_MEASUREMENT, OLDEST_RUN = 2 * DAY, 30 * HOUR  # beyond a source's delay
 RELIABILITY_DAYS = (14, 90)
 
@@ -94,10 +95,7 @@ def _inputs(status: Status, snapshot: Snapshot, moment: pd.Timestamp) -> None:
 
 
 def _issues(status: Status, config: Config, horizon: str, issues: list[Issue], moment: pd.Timestamp) -> None:
-    settings, closed = config.horizon(horizon), moment - config.operation.grace
-    due = calendar.latest_issue_day(settings, calendar.local_day(closed, config.timezone))
-    if calendar.issue_time(config, settings, due) > closed:
-        due = calendar.latest_issue_day(settings, due - DAY)
+    due = last_issue_day(config, horizon, moment - config.operation.grace)
     records = {issue.record["issue_day"]: issue.record for issue in issues}
     for day in list(records)[-5:]:
         marks = ["late"] * records[day]["late"] + records[day]["fallbacks"]
@@ -131,19 +129,24 @@ def _health(status: Status, issues: list[Issue]) -> None:
 def _reliability(status: Status, snapshot: Snapshot, horizon: str, issues: list[Issue], moment: pd.Timestamp) -> None:
     """At the widest node and the traded one: among all nodes, some would fail by chance."""
     config = snapshot.config
-    observations = observed(snapshot.as_of(moment), moment - (max(RELIABILITY_DAYS) + 1) * DAY)
-    for node in dict.fromkeys([top_node(config), *([config.market.node] if config.market else [])]):
-        measured = observations.of(nodes(config)[node])
-        steps = _rows_of(issues, "forecasts", node, ["time", "q0.01"])
-        steps = steps.join(measured.query("~flagged").power.dropna(), on="time", how="inner")
-        blocks = _rows_of(issues, "reserve", node, ["method", "start", "end", "reserve_mw"])
-        blocks = blocks[blocks.method == sold_method(blocks, config.reserve.method)]
-        for days in RELIABILITY_DAYS:
-            since = moment - days * DAY
-            sold = sold_blocks(
-                blocks[blocks.start >= since], measured, node_capacities(config)[node], config.resolution
-            )
-            _judge(status, config, f"{horizon}, {node}, last {days} days", sold, steps[steps.time >= since])
+    watched = dict.fromkeys([top_node(config), *([config.market.node] if config.market else [])])
+    steps: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    blocks: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for then, own in by_lineup(snapshot, issues):
+        observations = observed(then.as_of(moment), moment - (max(RELIABILITY_DAYS) + 1) * DAY)
+        for node in watched.keys() & nodes(then.config):
+            measured, capacity = observations.of(nodes(then.config)[node]), node_capacities(then.config)[node]
+            forecasts = _rows_of(own, "forecasts", node, ["time", "q0.01"])
+            steps[node].append(forecasts.join(measured.query("~flagged").power.dropna(), on="time", how="inner"))
+            reserve = _rows_of(own, "reserve", node, ["method", "issued_at", "start", "end", "reserve_mw"])
+            reserve = reserve[reserve.method == sold_method(reserve, config.reserve.method)]
+            reserve.index = [f"{block.issued_at} {block.start}" for block in reserve.itertuples()]
+            blocks[node].append(measured_steps(reserve, measured, capacity, then.config.resolution))
+    for node, days in product([node for node in watched if node in steps], RELIABILITY_DAYS):
+        since = moment - days * DAY
+        sold = sold_blocks(pd.concat(blocks[node]).query(f"day >= {since.timestamp() // 86400}"))
+        recent = pd.concat(table[table.time >= since] for table in steps[node])
+        _judge(status, config, f"{horizon}, {node}, last {days} days", sold, recent)
 
 
 def _rows_of(issues: list[Issue], table: str, node: str, columns: list[str]) -> pd.DataFrame:
@@ -166,20 +169,3 @@ def _judge(status: Status, config: Config, subject: str, sold: SoldBlocks, steps
         status.alerts.append(
             f"{subject}: the 1 % quantile failed in {below:.1%} of the steps, more than chance allows. {cure}"
         )
-
-
-def send_alerts(config: Config, alerts: list[str]) -> None:
-    """`text` is what chat services show. The address may hold a secret, so no message repeats it."""
-    if not alerts or not config.operation.webhook:
-        return
-    import httpx
-
-    body = {"portfolio": config.name, "alerts": alerts, "text": "\n".join([f"{config.name} needs attention:", *alerts])}
-    try:
-        with httpx.Client(timeout=10) as client:
-            answer = client.post(config.operation.webhook, json=body)
-        problem = "" if answer.is_success else f"status {answer.status_code}"
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        problem = type(error).__name__
-    if problem:
-        log.warning(f"The alerts did not reach the webhook ({problem}). Check `operation.webhook`.")

@@ -1,7 +1,7 @@
 """All scores of a set of forecasts. The forecasts pass through in batches, and only a few numbers a step stay."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..portfolio.calendar import seconds
 from ..portfolio.nodes import node_capacities, nodes
 from .league import league
 from .metrics import consistency_bars, quantile_loss, randomised_pit, skill, smoothing_factor
-from .reserve import reserve_scores
+from .reserve import measured_steps, reserve_scores
 
 HEADLINE_LEVELS = ["q0.001", "q0.01", "q0.05", "q0.5"]
 PIT_BINS = 20
@@ -46,6 +46,8 @@ class _Tally:
     steps: list[pd.DataFrame] = field(default_factory=list)
     by_level: np.ndarray = field(default_factory=lambda: np.zeros((3, len(LEVELS))))  # below, at or below, loss
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    reserve: dict[str, list[pd.DataFrame]] = field(default_factory=dict)  # by method
+    smoothing: float = np.nan
 
     def add(self, forecasts: pd.DataFrame, node: pd.DataFrame, capacity: float) -> None:
         observed = node.reindex(pd.DatetimeIndex(forecasts.time))
@@ -64,37 +66,37 @@ class _Tally:
         self.steps.append(pd.DataFrame(columns))
 
 
-def evaluate(
-    config: Config, forecasts: Iterable[pd.DataFrame], reserve: pd.DataFrame, observations: Observations
-) -> Evaluation:
-    members, capacities = nodes(config), node_capacities(config)
-    observed = {node: observations.of(plants) for node, plants in members.items()}
+@dataclass(frozen=True)
+class Lineup:
+    """Forecasts that were made for the same plants, and what those produced."""
+
+    config: Config
+    forecasts: Iterable[pd.DataFrame]
+    reserve: pd.DataFrame  # its index tells its blocks from those of other lineups
+    observations: Observations
+
+
+def evaluate(lineups: Sequence[Lineup]) -> Evaluation:
     tallies: dict[Subject, _Tally] = defaultdict(_Tally)
-    for batch in forecasts:
-        for (model, node), rows in batch.groupby(["model", "node"], sort=False):
-            if node in members:
-                tallies[model, node].add(rows, observed[node], capacities[node])
+    for lineup in lineups:
+        _tally(lineup, tallies)
     steps = {subject: pd.concat(tally.steps, ignore_index=True) for subject, tally in tallies.items()}
     scored = {subject: table.dropna(subset="error") for subject, table in steps.items() if table.error.notna().any()}
     reliability = {subject: _reliability(table, tallies[subject].by_level) for subject, table in scored.items()}
 
     metrics = {subject: _counts(table) for subject, table in steps.items()}
-    trusted = observations.trusted
-    for (model, node), table in scored.items():
-        metrics[model, node] |= _accuracy(table, reliability[model, node])
-        plant_capacities = np.array([capacities[f"plant/{plant}"] for plant in members[node]])
-        power = trusted[list(members[node])].loc[table.time.unique()].to_numpy()
-        metrics[model, node]["smoothing_factor"] = smoothing_factor(power, plant_capacities)
+    for subject, table in scored.items():
+        metrics[subject] |= _accuracy(table, reliability[subject]) | {"smoothing_factor": tallies[subject].smoothing}
     for model, node in scored:
         for benchmark in BENCHMARKS:
             if benchmark != model and (benchmark, node) in scored:
                 for name in ("nrmse", "pinball"):
                     value = skill(metrics[model, node][name], metrics[benchmark, node][name])
                     metrics[model, node][f"{name}_skill_vs_{benchmark}"] = value
-    for (model, node, method), blocks in reserve.groupby(["model", "node", "method"], sort=False):
-        if node in members:
-            found = reserve_scores(blocks, observed[node], capacities[node], config.resolution)
-            metrics[model, node] |= {f"{method}_reserve_{name}": value for name, value in found.items()}
+    for subject, tally in tallies.items():
+        for method, blocks in tally.reserve.items():
+            found = reserve_scores(pd.concat(blocks))
+            metrics[subject] |= {f"{method}_reserve_{name}": value for name, value in found.items()}
 
     rows = [(*subject, name, float(value)) for subject, found in metrics.items() for name, value in found.items()]
     return Evaluation(
@@ -105,6 +107,25 @@ def evaluate(
         _leagues(scored),
         steps,
     )
+
+
+def _tally(lineup: Lineup, tallies: dict[Subject, _Tally]) -> None:
+    members, capacities = nodes(lineup.config), node_capacities(lineup.config)
+    observed = {node: lineup.observations.of(plants) for node, plants in members.items()}
+    earlier = {subject: len(tally.steps) for subject, tally in tallies.items()}
+    for batch in lineup.forecasts:
+        for (model, node), rows in batch.groupby(["model", "node"], sort=False):
+            if node in members:
+                tallies[model, node].add(rows, observed[node], capacities[node])
+    for (model, node, method), blocks in lineup.reserve.groupby(["model", "node", "method"], sort=False):
+        if node in members:
+            steps = measured_steps(blocks, observed[node], capacities[node], lineup.config.resolution)
+            tallies[model, node].reserve.setdefault(method, []).append(steps)
+    trusted = lineup.observations.trusted
+    for (model, node), tally in tallies.items():
+        if own := tally.steps[earlier.get((model, node), 0) :]:  # the last lineup's counts
+            power = trusted[list(members[node])].loc[pd.concat(own).dropna(subset="error").time.unique()].to_numpy()
+            tally.smoothing = smoothing_factor(power, np.array([capacities[f"plant/{p}"] for p in members[node]]))
 
 
 def _leagues(scored: dict[Subject, pd.DataFrame]) -> pd.DataFrame:

@@ -52,13 +52,12 @@ def scored_method(scores: Container[str], wanted: str) -> str:
     return wanted if f"{wanted}_reserve_sold_blocks" in scores else "restable"
 
 
-def reserve_scores(blocks: pd.DataFrame, node: pd.DataFrame, capacity: float, step: timedelta) -> dict[str, float]:
-    """Scores of one method's blocks (start, end, reserve_mw), against `Observations.of` their node."""
-    steps = _measured_steps(blocks, node, step)
-    scored, sold = steps[~steps.flagged], _sold_blocks(steps, capacity)
+def reserve_scores(steps: pd.DataFrame) -> dict[str, float]:
+    """Of one node and method, from `measured_steps`."""
+    scored, sold = steps[~steps.flagged], sold_blocks(steps)
     by_block = scored.groupby("block").max()
     return {
-        "mean": scored.band.mean() / capacity,
+        "mean": scored.band.mean(),
         "availability": 1 - scored.short.mean(),
         "availability_all_hours": 1 - steps.short.mean(),
         "under_fulfilment": scored.short.mean(),
@@ -72,11 +71,11 @@ def reserve_scores(blocks: pd.DataFrame, node: pd.DataFrame, capacity: float, st
     }
 
 
-def sold_blocks(blocks: pd.DataFrame, node: pd.DataFrame, capacity: float, step: timedelta) -> SoldBlocks:
-    return _sold_blocks(_measured_steps(blocks, node, step), capacity)
+def measured_steps(blocks: pd.DataFrame, node: pd.DataFrame, capacity: float, step: timedelta) -> pd.DataFrame:
+    """Blocks (start, end, reserve_mw) step by step, against `Observations.of` their node.
 
-
-def _measured_steps(blocks: pd.DataFrame, node: pd.DataFrame, step: timedelta) -> pd.DataFrame:
+    A block is named by its index, and its band becomes per unit.
+    """
     lengths = ((blocks.end - blocks.start) // step).to_numpy()
     block = np.repeat(np.arange(len(blocks)), lengths)
     position = np.arange(len(block)) - np.repeat(lengths.cumsum() - lengths, lengths)
@@ -84,9 +83,9 @@ def _measured_steps(blocks: pd.DataFrame, node: pd.DataFrame, step: timedelta) -
     observed = node.reindex(starts[block] + position * pd.Timedelta(step))
     power, band = observed.power.to_numpy(), blocks.reserve_mw.to_numpy()[block]
     steps = {
-        "block": block,
-        "day": (seconds(starts) - seconds(starts[:1]))[block] // 86400,
-        "band": band,
+        "block": blocks.index.to_numpy()[block],
+        "day": seconds(starts)[block] // 86400,
+        "band": band / capacity,
         "short": band > power + TOLERANCE_MW,
         "short_n1": band > power - observed.largest.to_numpy() + TOLERANCE_MW,
         "flagged": observed.flagged.to_numpy(dtype=bool),
@@ -95,10 +94,10 @@ def _measured_steps(blocks: pd.DataFrame, node: pd.DataFrame, step: timedelta) -
     return pd.DataFrame(steps)[~np.isnan(power)]
 
 
-def _sold_blocks(steps: pd.DataFrame, capacity: float) -> SoldBlocks:
+def sold_blocks(steps: pd.DataFrame) -> SoldBlocks:
     """Failures come in spells, so whole days are resampled. The interval is never narrower than that of independent
     blocks (Clopper and Pearson, 1934), which also bounds a period without a failure."""
-    sold = steps[~steps.wrong & (steps.band >= LEAST_SOLD * capacity - 1e-9)].groupby("block")[["day", "short"]].max()
+    sold = steps[~steps.wrong & (steps.band >= LEAST_SOLD - 1e-9)].groupby("block")[["day", "short"]].max()
     count, failed = len(sold), int(sold.short.sum())
     if not count:
         return SoldBlocks(0, np.nan, np.nan, np.nan)

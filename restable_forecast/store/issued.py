@@ -3,21 +3,37 @@
 import json
 import shutil
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from ..config import Config
-from .files import atomic, partial_name, safe_name, write_json
+from ..config import Config, Plant
+from .files import atomic, digest, partial_name, safe_name, write_json
+from .holdings import as_it_was
+from .view import Snapshot
 
 
 @dataclass(frozen=True)
 class Issue:
     folder: Path  # holds forecasts.parquet, reserve.parquet and record.json
     record: dict[str, Any]
+
+    def as_issued(self, config: Config) -> Config:
+        """Today's settings, with the plants, groups and resolution of then. A format-1 record does not have them."""
+        if "plants" not in self.record:
+            return config
+        nodes = self.record["nodes"].items()
+        then = {
+            "plants": tuple(Plant.model_validate(plant) for plant in self.record["plants"]),
+            "groups": {
+                name.removeprefix("group/"): tuple(own["members"]) for name, own in nodes if name.startswith("group/")
+            },
+            "resolution": timedelta(seconds=self.record["resolution_seconds"]),
+        }
+        return config.model_copy(update=then)
 
 
 def _horizon_folder(config: Config, store: Path, horizon: str) -> Path:
@@ -63,3 +79,12 @@ def binding_issues(issues: list[Issue]) -> list[Issue]:
         in_time = [issue for issue in revisions if not issue.record["late"]]
         binding.append(in_time[-1] if in_time else revisions[0])
     return binding
+
+
+def by_lineup(snapshot: Snapshot, issues: list[Issue]) -> list[tuple[Snapshot, list[Issue]]]:
+    """Issues that were made for the same plants, with the inputs as those plants had them."""
+    groups: dict[str, list[Issue]] = {}
+    for issue in issues:
+        lineup = digest([issue.record.get(key) for key in ("plants", "nodes", "resolution_seconds")])
+        groups.setdefault(lineup, []).append(issue)
+    return [(as_it_was(snapshot, own[0].as_issued(snapshot.config)), own) for own in groups.values()]

@@ -11,9 +11,9 @@ from helpers import config_of, utc
 from restable_forecast.contracts.levels import LEVELS, QUANTILE_COLUMNS, at_level
 from restable_forecast.measurements.observations import observe
 from restable_forecast.reserve.volumes import restable_reserve
-from restable_forecast.scoring.evaluate import evaluate
+from restable_forecast.scoring.evaluate import Lineup, evaluate
 from restable_forecast.scoring.metrics import consistency_bars, quantile_loss, randomised_pit, smoothing_factor
-from restable_forecast.scoring.reserve import reserve_scores
+from restable_forecast.scoring.reserve import measured_steps, reserve_scores
 
 
 def test_the_worked_quantile_score():
@@ -41,7 +41,7 @@ def test_scores_agree_with_the_scores_package_and_leave_out_what_they_must():
     forecasts = pd.DataFrame(quantiles, columns=QUANTILE_COLUMNS).assign(**keys)
     reserve = pd.DataFrame(columns=["model", "node", "method"])
     observations = observe(config_of(), production).without("pv_at_night")
-    result = evaluate(config_of(), [forecasts[:70], forecasts[70:]], reserve, observations)
+    result = evaluate([Lineup(config_of(), [forecasts[:70], forecasts[70:]], reserve, observations)])
     found = result.scores.set_index("metric").value
 
     y, q = xr.DataArray(power.sum(axis=1)[3:] / 36.35), quantiles[3:] / 36.35
@@ -81,7 +81,9 @@ def test_reserve_scores():
     times = pd.date_range(utc("2024-01-01"), periods=7, freq="h")
     blocks = pd.DataFrame({"start": times[[0, 2, 4]], "end": times[[2, 4, 6]], "reserve_mw": [4.0, 2, 0]})
     node = pd.DataFrame({"power": [5, 3, 2, 1, 0, np.nan], "largest": [1, 1, 1, 1, 0, np.nan]}, index=times[:6])
-    found = reserve_scores(blocks, node.assign(flagged=node.power == 1, wrong=False), 10, timedelta(hours=1))
+    found = reserve_scores(
+        measured_steps(blocks, node.assign(flagged=node.power == 1, wrong=False), 10, timedelta(hours=1))
+    )
     assert found == pytest.approx(
         {
             "mean": 0.25,
