@@ -16,6 +16,7 @@ for _command in (
     setup.init,
     setup.check,
     setup.ingest,
+    setup.forget,
     forecasting.forecast,
     forecasting.backtest,
     forecasting.score,

@@ -1,16 +1,19 @@
 """What `restable check` prints."""
 
 import logging
+from collections import defaultdict
 
 import pandas as pd
 
-from ..config import DAY, HOUR
+from ..config import DAY, HOUR, Config
 from ..errors import listed
 from ..forecasting.readiness import readiness
+from ..inputs.history import remarks
 from ..inputs.suspicions import LEAST_DAYS, suspicions
 from ..measurements.observations import FLAGS, Observations, drivers, observed
 from ..portfolio.nodes import nodes
 from ..report.summaries import percent
+from ..store.catalog import Entry
 from ..store.view import Snapshot
 from .console import print_table
 
@@ -22,6 +25,7 @@ def print_inputs(snapshot: Snapshot) -> Observations:
     config = snapshot.config
     print(f"{config.name}: plants: {len(config.plants)}; nodes: {len(nodes(config))}. Times below are UTC.\n")
     _print_files(snapshot)
+    _print_holdings(snapshot)
     observations = observed(snapshot.in_hindsight())
     _print_production(snapshot, observations)
     for source in config.weather:
@@ -47,16 +51,48 @@ def _minute(moment: object) -> str:
     return "-" if pd.isna(moment) else f"{pd.Timestamp(moment):%Y-%m-%d %H:%M}"
 
 
-def _print_files(snapshot: Snapshot) -> None:
-    tables = [entry for entry in snapshot.entries if entry.kind != "fields"]
-    entries = tables[-MOST_FILES:]
-    rows = [[e.origin, f"{e.kind} {e.source}", f"{e.rows:,}", _minute(e.first), _minute(e.last)] for e in entries]
-    title = "Files" if len(entries) == len(tables) else f"The last {MOST_FILES} of {len(tables)} files and runs"
-    print_table(title, ["File", "Table", "Rows", "From", "To"], rows, text_columns=2)
+def _print_entries(title: str, entries: list[Entry]) -> None:
+    """The past versions of a file share a line."""
+    files: dict[tuple[str, str], list[Entry]] = defaultdict(list)
     for entry in entries:
+        files[entry.origin + " (only in the store)" * entry.gone, f"{entry.kind} {entry.source}"].append(entry)
+    rows = [
+        [*names, f"{sum(e.rows for e in own):,}", _minute(min(e.first for e in own)), _minute(max(e.last for e in own))]
+        for names, own in files.items()
+    ]
+    title += f" (the last {MOST_FILES} of {len(rows)})" * (len(rows) > MOST_FILES)
+    print_table(title, ["File", "Table", "Rows", "From", "To"], rows[-MOST_FILES:], text_columns=2)
+
+
+def _print_files(snapshot: Snapshot) -> None:
+    tables = [entry for entry in snapshot.entries if entry.kind != "fields" and entry.rows]
+    _print_entries("Files", tables)
+    for entry in [entry for entry in tables if not entry.gone][-MOST_FILES:]:
         if notes := [*entry.notes, *filter(None, [entry.problem])]:
             print(f"{entry.origin}: {'; '.join(dict.fromkeys(notes))}")
-    print()
+    print("\n".join([*remarks(tables), ""]))
+
+
+def print_forgotten(config: Config, entries: list[Entry], removed: bool) -> None:
+    _print_entries("Removed" if removed else "Would be removed", entries)
+    if in_place := [e.origin for e in entries if not e.gone and (config.path.parent / e.origin).is_file()]:
+        print(f"Still in place: {listed(in_place)}. Their rows return when the file or its settings change.")
+    rows = sum(entry.rows for entry in entries)
+    print(f"Removed {rows:,} rows." if removed else f"Nothing has changed. Add --yes to remove these {rows:,} rows.")
+
+
+def _print_holdings(snapshot: Snapshot) -> None:
+    """Also of plants that the portfolio no longer has."""
+    held: dict[str, list[tuple[Entry, int]]] = defaultdict(list)
+    for entry in snapshot.select("production"):
+        for plant, count in snapshot.part(entry).groupby("plant", observed=True).power_mw.count().items():
+            held[plant].append((entry, count))
+    ids, rows = {plant.id for plant in snapshot.config.plants}, []
+    for plant, own in held.items():
+        files = listed(dict.fromkeys(entry.origin for entry, _ in own), 3)
+        counts = (sum(count for entry, count in own if entry.gone == gone) for gone in (False, True))
+        rows.append([plant + " (not in the portfolio)" * (plant not in ids), files, *(f"{n:,}" for n in counts)])
+    print_table("Stored measurements", ["Plant", "From", "In files", "Only in the store"], rows, text_columns=2)
 
 
 def _print_production(snapshot: Snapshot, observations: Observations) -> None:

@@ -49,3 +49,20 @@ def ingest(
     from ..operation.collect import collect
 
     print(collect(*open_portfolio(config, store), first, last))
+
+
+def forget(
+    config: ConfigFile,
+    file: Annotated[str | None, typer.Option(metavar="F", help="Rows from this file, as `check` names it.")] = None,
+    plant: Annotated[str | None, typer.Option(metavar="P", help="Rows of this plant.")] = None,
+    first: Annotated[date | None, day_option("--from", "Rows from this local day on.")] = None,
+    last: Annotated[date | None, day_option("--to", "Rows up to this local day, included.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Remove them. Without it they are only shown.")] = False,
+    store: Store = None,
+) -> None:
+    """Remove measurements, weather and prices from the store. Issued forecasts stay."""
+    from ..operation import forget as removal
+    from .inspection import print_forgotten
+
+    portfolio, store = open_portfolio(config, store)
+    print_forgotten(portfolio, removal.forget(portfolio, store, removal.Selection(file, plant, first, last), yes), yes)

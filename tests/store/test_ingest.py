@@ -21,10 +21,11 @@ def test_ingesting_twice_changes_nothing(project):
     assert contents(project.store) == before
 
 
-def test_a_corrected_file_replaces_its_rows(project):
-    stored(project)
+def test_a_corrected_file_replaces_its_values_and_no_others(project):
+    before = stored(project)
     project.production = project.production[:10].assign(power_mw=1.5)
-    assert list(stored(project.save()).power_mw) == [1.5] * 10
+    after = stored(project.save())
+    assert ((after.power_mw == 1.5).sum(), len(after)) == (10, len(before))
 
 
 def test_history_outlives_a_file_that_is_moved_away(project):
