@@ -2,6 +2,7 @@ import logging
 import os
 import sys
 
+import httpx
 import pytest
 from hypothesis import settings
 
@@ -23,11 +24,11 @@ def _own_prefect_home(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def prefect_server(tmp_path_factory):
-    """One real server's address, since each start takes a quarter of a minute."""
+    """One real server, since each start takes a quarter of a minute."""
     from restable_forecast.flows.server import local_server
 
-    with local_server(tmp_path_factory.mktemp("server"), free_port()) as address:
-        yield address
+    with local_server(tmp_path_factory.mktemp("server"), free_port()) as server:
+        yield server
 
 
 @pytest.fixture
@@ -48,3 +49,17 @@ def command(monkeypatch, capsys):
     yield run
     logger = logging.getLogger("restable_forecast")
     logger.handlers, logger.propagate = [], True
+
+
+@pytest.fixture
+def prefect_api(prefect_server):
+    """Flows of this process use that server, and so does the client that this gives."""
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
+
+    with (
+        temporary_settings({PREFECT_API_URL: prefect_server.address, PREFECT_API_AUTH_STRING: prefect_server.password}),
+        httpx.Client(
+            base_url=prefect_server.address, auth=tuple(prefect_server.password.split(":")), trust_env=False
+        ) as client,
+    ):
+        yield client

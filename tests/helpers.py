@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -137,3 +138,16 @@ def contents(folder):
 def restable(*arguments, **options):
     command = [sys.executable, "-m", "restable_forecast", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, **options)
+
+
+def login(server):
+    """The environment of a process that uses the server."""
+    return {"PREFECT_API_URL": server.address, "PREFECT_API_AUTH_STRING": server.password}
+
+
+def wait_for(found, seconds):
+    deadline = time.monotonic() + seconds
+    while not (result := found()):
+        assert time.monotonic() < deadline
+        time.sleep(0.5)
+    return result

@@ -34,15 +34,13 @@ def readers_folder(tmp_path, monkeypatch):
     MODELS.pop("neighbours", None)
 
 
-def test_the_commands_run(readers_folder, command, prefect_server):
-    from prefect.settings import PREFECT_API_URL, temporary_settings
+def test_the_commands_run(readers_folder, command, prefect_api):
 
     # These run until stopped, or need a service: each has a test of its own.
     elsewhere = {"serve", "demo", "--dask", "read"}
-    with temporary_settings({PREFECT_API_URL: prefect_server}):
-        for words in commands():
-            status, _, errors = command(*words, *["--help"] * bool(elsewhere.intersection(words)))
-            assert status == (words[0] == "status"), (words, errors)
+    for words in commands():
+        status, _, errors = command(*words, *["--help"] * bool(elsewhere.intersection(words)))
+        assert status == (words[0] == "status"), (words, errors)
 
 
 @needs_shared

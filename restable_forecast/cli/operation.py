@@ -30,12 +30,13 @@ def serve(
 
 def status(config: ConfigFile, store: Store = None) -> None:
     """Say whether inputs, forecasts and reliability need attention. Exits 1 if they do."""
-    from ..operation.status import send_alerts, status_of
+    from ..operation.notify import report_status
+    from ..operation.status import status_of
     from .console import print_table
 
     portfolio, store = open_portfolio(config, store)
     found = status_of(portfolio, store)
     print_table(portfolio.name, ["Subject", "State"], found.facts, text_columns=2)
     print("\n".join(f"Needs attention: {alert}" for alert in found.alerts) or "All is well.")
-    send_alerts(portfolio, found.alerts)
+    report_status(portfolio, found.alerts)
     raise typer.Exit(1 if found.alerts else 0)

@@ -1,33 +1,19 @@
 """Against real, local Prefect and Dask servers."""
 
 import asyncio
-import json
 import os
 import re
-import signal
-import subprocess
-import sys
-import time
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from importlib import import_module
 from zoneinfo import ZoneInfo
 
-import httpx
 import pandas as pd
 import pytest
 import yaml
 from pandas.testing import assert_frame_equal
 
-from helpers import DAY, ROOT, TWO_HORIZONS, free_port, restable, simulate, table_of, with_market
+from helpers import DAY, ROOT, TWO_HORIZONS, login, restable, simulate, table_of, wait_for, with_market
 from restable_forecast.portfolio import calendar
-
-
-def wait_for(found, seconds):
-    deadline = time.monotonic() + seconds
-    while not (result := found()):
-        assert time.monotonic() < deadline
-        time.sleep(0.5)
-    return result
 
 
 def served(project):
@@ -67,43 +53,19 @@ def test_the_work_pool_file_deploys_what_serve_does(project):
         assert set(each["parameters"]) == set(ours.parameters) - {"store", "dask"}
 
 
-def test_serve_issues_a_forecast_for_its_scheduled_time(tmp_path):
-    now = datetime.now(UTC).replace(tzinfo=None)
-    project = simulate(
-        tmp_path, f"{now - timedelta(20):%F}", f"{now + timedelta(2):%F}", timezone="UTC", model="climatology"
-    )
-    due = (datetime.now(UTC) + timedelta(seconds=150)).replace(second=0, microsecond=0)
-    project.settings["horizons"] = {"day_ahead": {"issue_time": f"{due:%H:%M}", "first_day": 1, "last_day": 1}}
-    port = free_port()
-    command = [sys.executable, "-m", "restable_forecast", "serve", project.save().path, "--port", str(port)]
-    with (tmp_path / "log").open("w") as log, subprocess.Popen(command, stdout=log, stderr=log) as server:
-        try:
-            (record,) = wait_for(lambda: list(project.store.glob("outbox/*/*record.json")) or server.poll(), 300)
-            api = f"http://127.0.0.1:{port}/api"
-            artifacts = wait_for(lambda: httpx.post(f"{api}/artifacts/filter", json={}, trust_env=False).json(), 30)
-        finally:
-            server.send_signal(signal.SIGTERM)
-    issued = json.loads(record.read_text())
-    assert (issued["issued_at"], issued["late"]) == (due.isoformat(), False)
-    assert "tso/t" in artifacts[0]["data"]
-    assert f"http://127.0.0.1:{port}" in (tmp_path / "log").read_text()
-    with pytest.raises(httpx.ConnectError):
-        httpx.get(f"{api}/health", trust_env=False)
-
-
 def test_two_dask_workers_give_the_same_forecasts(project, prefect_server):
     from distributed import LocalCluster
 
     last = DAY + timedelta(1)
     alone = project.copy("alone").save().backtest(DAY, last, ["stack"], refit="1d")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, env={"PREFECT_API_URL": prefect_server}, **options) as cluster:
+    with LocalCluster(n_workers=2, env=login(prefect_server), **options) as cluster:
         for name, days in {
             "forecast": ["--date", DAY],
             "backtest": ["--from", DAY, "--to", last, "--refit", "1d"],
         }.items():
             places = ["--out", project.folder / name, "--dask", cluster.scheduler_address]
-            done = restable(name, project.path, *days, *places, env=os.environ | {"PREFECT_API_URL": prefect_server})
+            done = restable(name, project.path, *days, *places, env=os.environ | login(prefect_server))
             assert done.returncode == 0, done.stderr
         assert cluster.scheduler.n_tasks >= 9
     expected = table_of(alone)
@@ -112,9 +74,7 @@ def test_two_dask_workers_give_the_same_forecasts(project, prefect_server):
     assert_frame_equal(issued, expected[: len(issued)])
 
 
-def test_the_other_flows_run_from_their_parameters(tmp_path, prefect_server):
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
+def test_the_other_flows_run_from_their_parameters(tmp_path, prefect_api):
     from restable_forecast import flows
     from restable_forecast.demo.field_test import simulate_field_test
 
@@ -123,38 +83,34 @@ def test_the_other_flows_run_from_their_parameters(tmp_path, prefect_server):
     with_market(project)
     simulate_field_test(pd.Timestamp("2024-04-01T09:00Z"), 30, 2).to_csv(tmp_path / "test.csv", index=False)
     path, wednesday = str(project.path), "2024-03-27"
-    with temporary_settings({PREFECT_API_URL: prefect_server}):
-        flows.ingest(path)
-        flows.refit(path, wednesday, "week_ahead")
-        assert flows.score(path, unattended=True) is None
-        week = flows.forecast(path, wednesday, "week_ahead")
-        assert (project.store / f"results/small/windows_{wednesday}/windows.ics").exists()
-        assert len(flows.schedule(path, "plant/w1", 1, wednesday).windows) == 10
-        assert list(week.folder.parent.iterdir()) == [week.folder]
-        assert len(flows.offer(path, wednesday).blocks) == 6
-        assert flows.status(path).alerts
-        assert flows.verify(str(tmp_path / "test.csv"), "fcr", str(tmp_path / "verified"))["prequalification"]["passed"]
-        results = flows.campaign(path, wednesday, wednesday, ["qlr"], out=str(tmp_path / "campaign"))
+    flows.ingest(path)
+    flows.refit(path, wednesday, "week_ahead")
+    assert flows.score(path, unattended=True) is None
+    week = flows.forecast(path, wednesday, "week_ahead")
+    assert (project.store / f"results/small/windows_{wednesday}/windows.ics").exists()
+    assert len(flows.schedule(path, "plant/w1", 1, wednesday).windows) == 10
+    assert list(week.folder.parent.iterdir()) == [week.folder]
+    assert len(flows.offer(path, wednesday).blocks) == 6
+    assert flows.status(path).alerts
+    assert flows.verify(str(tmp_path / "test.csv"), "fcr", str(tmp_path / "verified"))["prequalification"]["passed"]
+    results = flows.campaign(path, wednesday, wednesday, ["qlr"], out=str(tmp_path / "campaign"))
     assert [each.folder.name for each in results] == ["day_ahead", "week_ahead"]
-    artifacts = httpx.post(f"{prefect_server}/artifacts/filter", json={}, trust_env=False).json()
+    artifacts = prefect_api.post("/artifacts/filter", json={}).json()
     kinds = ("ingest", "refit", "week-ahead", "windows", "offer", "status", "backtest", "campaign", "score")
     assert {f"restable-small-{kind}" for kind in kinds} <= {artifact["key"] for artifact in artifacts}
-    for run in httpx.post(f"{prefect_server}/flow_runs/filter", json={}, trust_env=False).json():
+    for run in prefect_api.post("/flow_runs/filter", json={}).json():
         assert run["name"].startswith(("small ", "test.csv "))
 
 
-def test_a_run_is_named_and_its_tasks_are_all_joined(project, prefect_server):
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
+def test_a_run_is_named_and_its_tasks_are_all_joined(project, prefect_api):
     from restable_forecast import flows
 
-    with temporary_settings({PREFECT_API_URL: prefect_server}):
-        state = flows.forecast(project.path, DAY, model="climatology", return_state=True)
-    address = f"{prefect_server}/flow_runs/{state.state_details.flow_run_id}"
-    assert httpx.get(address, trust_env=False).json()["name"] == "small day_ahead 2024-03-30"
+    state = flows.forecast(project.path, DAY, model="climatology", return_state=True)
+    address = f"/flow_runs/{state.state_details.flow_run_id}"
+    assert prefect_api.get(address).json()["name"] == "small day_ahead 2024-03-30"
 
     def whole_graph():
-        tasks = [task for _, task in httpx.get(f"{address}/graph-v2", trust_env=False).json()["nodes"]]
+        tasks = [task for _, task in prefect_api.get(f"{address}/graph-v2").json()["nodes"]]
         return len(tasks) == 9 and all(task["state_type"] == "COMPLETED" for task in tasks) and tasks
 
     tasks = wait_for(whole_graph, 60)

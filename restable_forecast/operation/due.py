@@ -1,0 +1,48 @@
+"""What should have been made by now, and was not."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from ..config import DAY, HOUR, Config
+from ..forecasting.job import results_folder
+from ..portfolio import calendar
+from ..store.issued import read_issues
+from .outbox import outbox_path
+
+JUST_MISSED = 12 * HOUR
+
+
+def last_issue_day(config: Config, horizon: str, moment: pd.Timestamp) -> date:
+    """The latest whose issue time has come."""
+    settings = config.horizon(horizon)
+    day = calendar.latest_issue_day(settings, calendar.local_day(moment, config.timezone))
+    return (
+        day if calendar.issue_time(config, settings, day) <= moment else calendar.latest_issue_day(settings, day - DAY)
+    )
+
+
+def missing_issues(config: Config, store: Path, moment: pd.Timestamp) -> list[tuple[str, date]]:
+    """Horizon and day. A forecast is still of use while its delivery lasts; but the very first start does not go back
+    to yesterday's."""
+    missing, today = [], calendar.local_day(moment, config.timezone)
+    for name in config.horizon_names:
+        horizon, day = config.horizon(name), last_issue_day(config, name, moment)
+        issues = read_issues(config, store, name, day - 31 * DAY, day)
+        days = {issue.record["issue_day"] for issue in issues if issue.record["model"] == config.model}
+        wanted = (
+            day == today or days or horizon.weekday or moment - calendar.issue_time(config, horizon, day) < JUST_MISSED
+        )
+        if wanted and day.isoformat() not in days and day + horizon.last_day * DAY >= today:
+            missing.append((name, day))
+    return missing
+
+
+def lacks_offer(config: Config, store: Path, day: date) -> bool:
+    """Whether the day has a forecast, but no offer."""
+    issues = read_issues(config, store, "day_ahead", day, day)
+    if not config.market or not issues:
+        return False
+    places = outbox_path(config, store, issues[0].record, "offers.csv"), results_folder(config, store, "offer", day)
+    return not any(place.exists() for place in places)
