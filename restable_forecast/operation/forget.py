@@ -10,9 +10,11 @@ import pandas as pd
 from ..config import DAY, Config
 from ..errors import InputError, suggest
 from ..forecasting.job import check_dates
+from ..inputs.ingest import ingest
 from ..portfolio.calendar import day_start
 from ..store.catalog import Entry, Holding, commit, is_stored
 from ..store.holdings import open_holding
+from ..store.sums import plants_in
 from ..store.view import Snapshot
 
 
@@ -28,6 +30,7 @@ class Selection:
 
 def forget(config: Config, store: Path, selection: Selection, confirmed: bool) -> list[Entry]:
     """Returns entries that describe the chosen rows. They go only if `confirmed`."""
+    ingest(config, store, set_aside=True)
     stored, holding = open_holding(config, store)
     _check(config, holding, selection)
     snapshot, chosen, kept, parts = Snapshot(config, store, holding.entries), [], [], {}
@@ -93,7 +96,7 @@ def _span(config: Config, selection: Selection) -> tuple[pd.Timestamp | None, pd
 def _rows(config: Config, table: pd.DataFrame, selection: Selection) -> pd.Series:
     (start, end), goes = _span(config, selection), pd.Series(True, table.index)
     if selection.plant:
-        goes &= table.get("plant", "") == selection.plant
+        goes &= "plant" in table and plants_in(table) == selection.plant
     if start:
         goes &= table.time >= start
     if end:

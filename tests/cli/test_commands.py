@@ -1,3 +1,5 @@
+import shutil
+
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
@@ -33,8 +35,10 @@ def test_init_writes_a_valid_file_once(command, tmp_path):
 def test_check_says_what_a_forecast_still_lacks(command, project):
     assert "day_ahead is ready: 3 of 3 plants" in command("check", project.path)[1]
     project.weather = project.weather[project.weather.time - project.weather.run <= pd.Timedelta("18h")]
+    shutil.rmtree(project.store)  # it would keep what the files lose
     assert "Runs of nwp reach 18 h, and day_ahead needs at least 43.5 h" in command("check", project.save().path)[1]
     project.production = project.production[:48].eval("power_mw = power_mw / 1000")
+    shutil.rmtree(project.store)
     _, output, errors = command("check", project.save().path)
     assert ("no plant has more than 2 days" in output, "factor of 1,000" in errors) == (True, True)
 
