@@ -4,6 +4,7 @@ YAML's own typing turns `8:30` into 510, `007` into 7 and `NO` into false. Here 
 settings decide what it means.
 """
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,8 @@ def read_yaml(path: Path) -> tuple[Any, dict[Place, int]]:
         visited += 1
         if visited > MAX_VALUES or len(place) > MAX_DEPTH:
             raise InputError(
-                f"{path}: expands to more than {MAX_VALUES:,} values or {MAX_DEPTH} levels. Remove the nested aliases."
+                f"{path}: expands to more than the limit of {MAX_VALUES:,} values or {MAX_DEPTH} levels. "
+                "Remove the nested aliases."
             )
         lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):
@@ -56,11 +58,24 @@ def read_yaml(path: Path) -> tuple[Any, dict[Place, int]]:
     return (convert(root, ()) if root else None), lines
 
 
+def _check_extent(path: Path, text: bytes) -> None:
+    """Before anything is built of it."""
+    values = depth = 0
+    with suppress(yaml.YAMLError):  # the full reader explains those better
+        for event in yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
+            values += isinstance(event, yaml.NodeEvent)
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if values > MAX_VALUES or depth > MAX_DEPTH:
+                limit = f"{MAX_DEPTH} levels of nesting" if depth > MAX_DEPTH else f"{MAX_VALUES:,} values"
+                raise InputError(f"{path}: has more than the limit of {limit}. Is this the portfolio file?")
+
+
 def _compose(path: Path) -> yaml.Node | None:
     try:
         if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"{path}: larger than {MAX_BYTES // 10**6} MB. Is this the portfolio file?")
-        return yaml.compose(path.read_bytes(), Loader=yaml.SafeLoader)
+            raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 10**6} MB. Is this the portfolio file?")
+        _check_extent(path, text := path.read_bytes())
+        return yaml.compose(text, Loader=yaml.SafeLoader)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. `restable init DIR` writes a portfolio file to start from.") from None
     except OSError as error:
@@ -70,5 +85,7 @@ def _compose(path: Path) -> yaml.Node | None:
         raise InputError(
             f"{path}{line}: not valid YAML ({error.problem}). Indent with spaces, and quote text with * : or #."
         ) from None
-    except (yaml.YAMLError, RecursionError):
+    except RecursionError:
+        raise InputError(f"{path}: has more than the limit of {MAX_DEPTH} levels of nesting. Remove some.") from None
+    except yaml.YAMLError:
         raise InputError(f"{path}: cannot be read as YAML. Save it as UTF-8 text.") from None

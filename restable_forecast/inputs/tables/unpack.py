@@ -1,4 +1,7 @@
-"""From a file to UTF-8 text, a workbook or Parquet, within the limits on size. The content decides, not the name."""
+"""From a file to UTF-8 text, a workbook, JSON or Parquet, within the limits on size.
+
+The content decides, not the name.
+"""
 
 import codecs
 import gzip
@@ -15,32 +18,33 @@ import pyarrow.parquet as pq
 
 from ...config import Layout
 from ...errors import InputError, listed, suggest
+from .limits import check_size, check_table, check_workbook, check_workbook_cells, unpacked_limit
+from .records import Records, is_json, read_records
 
-MAX_BYTES = 1_000_000_000  # of a file, and of what it unpacks to
-MAX_RATIO, FREE_BYTES = 300, 100_000_000  # no real table packs better than this ratio; small ones may
-MAX_COLUMNS = 20_000
-MAX_CELLS = 200_000_000
-MAX_WORKBOOK_CELLS = 10_000_000
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 Rows = list[list[Any]]
 
 
-def unpack(path: Path, layout: Layout, notes: list[str]) -> bytes | Rows | pd.DataFrame:
+def unpack(path: Path, layout: Layout, notes: list[str]) -> bytes | Rows | Records | pd.DataFrame:
     try:
-        _check_size(path, path.stat().st_size, MAX_BYTES)
+        check_size(path, path.stat().st_size)
         data = path.read_bytes()
-        limit = min(MAX_BYTES, max(FREE_BYTES, MAX_RATIO * len(data)))
+        limit = unpacked_limit(len(data))
         if data.startswith(b"\x1f\x8b"):
             data = _read_within(path, gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
         for _ in range(2):  # a workbook may itself be zipped
             if data.startswith(b"PK"):
                 archive = zipfile.ZipFile(io.BytesIO(data))
-                _check_size(path, sum(member.file_size for member in archive.infolist()), limit)
+                check_size(path, sum(member.file_size for member in archive.infolist()), limit)
                 if "xl/workbook.xml" in archive.namelist():
+                    check_workbook(path, archive)
                     return _workbook(path, data, layout.sheet)
                 data = _read_within(path, archive.open(_only_member(path, archive)), limit)
-        return _parquet(path, data) if data.startswith(b"PAR1") else _text(path, data, layout.encoding, notes)
+        if data.startswith(b"PAR1"):
+            return _parquet(path, data)
+        text = _text(path, data, layout.encoding, notes)
+        return read_records(path, text) if is_json(text) else text
     except InputError:
         raise
     except OSError as error:
@@ -51,21 +55,11 @@ def unpack(path: Path, layout: Layout, notes: list[str]) -> bytes | Rows | pd.Da
         raise InputError(f"{path}: is cut off or damaged ({str(error).strip()[:100]}). Export it again.") from None
 
 
-def _check_size(path: Path, size: int, limit: int) -> None:
-    if size > limit:
-        raise InputError(f"{path}: holds more than the limit of {limit // 10**6:,} MB. Split it, for instance by year.")
-
-
-def check_columns(path: Path, count: int) -> None:
-    if count > MAX_COLUMNS:
-        raise InputError(f"{path}: has more than the limit of {MAX_COLUMNS:,} columns. Split it, or use a long layout.")
-
-
 def _read_within(path: Path, stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
     unpacked = io.BytesIO()
     while chunk := stream.read(1 << 24):
         unpacked.write(chunk)
-        _check_size(path, unpacked.tell(), limit)
+        check_size(path, unpacked.tell(), limit)
     return unpacked.getvalue()
 
 
@@ -79,9 +73,7 @@ def _only_member(path: Path, archive: zipfile.ZipFile) -> str:
 
 def _parquet(path: Path, data: bytes) -> pd.DataFrame:
     file = pq.ParquetFile(pa.BufferReader(data))
-    check_columns(path, file.metadata.num_columns)
-    if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
-        raise InputError(f"{path}: has more than the limit of {MAX_CELLS:,} cells. Split it, for instance by year.")
+    check_table(path, file.metadata.num_rows, file.metadata.num_columns)
     table = file.read().to_pandas(ignore_metadata=True)
     unnamed = [name for name, column in table.items() if str(name).startswith("__index") and column.dtype.kind != "M"]
     return table.drop(columns=unnamed)
@@ -102,8 +94,7 @@ def _workbook(path: Path, data: bytes, name: str | None) -> Rows:
                 rows = sheets[sheet.title] = []
                 for row in sheet.iter_rows(values_only=True):
                     rows.append(list(row))
-                    if (cells := cells + len(row) + 1) > MAX_WORKBOOK_CELLS:
-                        raise InputError(f"{path}: has more than {MAX_WORKBOOK_CELLS:,} cells. Save it as CSV.")
+                    check_workbook_cells(path, cells := cells + len(row) + 1)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
