@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .stamps import looks_like_time
-from .units import UNITS, unit_key
+from .units import UNITS, currency_in, unit_key
 
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d")
 _BRACKETS = re.compile(r"\[([^\]]*)\]|\(([^()]*)\)")
@@ -24,6 +24,7 @@ class Header:
     text: str
     name: str  # its key, less the unit
     unit: str  # a key of `UNITS`, or empty
+    currency: str = ""  # as it is written. The unit is then written as if it were the euro
 
     def is_called(self, name: str) -> bool:
         return self.text.casefold() == name.casefold() or key_of(name) in {key_of(self.text), self.name} - {""}
@@ -32,9 +33,19 @@ class Header:
 def parse_header(text: str, below: Collection[str] = ()) -> Header:
     """The unit is in brackets, at the name's end, or in one of the cells `below`."""
     text = " ".join(text.split())
+    return replace(_name_and_unit(text, below), currency=next(filter(None, map(currency_in, (text, *below))), ""))
+
+
+def _name_and_unit(text: str, below: Collection[str]) -> Header:
     for match in _BRACKETS.finditer(text):
         if (unit := unit_key(match[1] or match[2] or "")) in UNITS:
             return Header(text, key_of(text[: match.start()]), unit)
+    if (
+        (price := re.fullmatch(r"(?i)(.+?)[_ ]([a-z]{2,4})_(?:per_)?([km]wh)", text))
+        and (unit := unit_key(f"{price[2]}/{price[3]}")) in UNITS
+        and (unit.startswith("ct") or currency_in(text))
+    ):
+        return Header(text, key_of(price[1]), unit)
     ending = re.fullmatch(r"(.+?)(?:\s+in\s+|\s+en\s+|[\s_,]+|\s*/\s*)([^\s_]+)", text)
     if ending and (unit := unit_key(ending[2])) in UNITS and (len(unit) > 1 or unit in "w%"):
         return Header(text, key_of(ending[1]), unit)
@@ -42,9 +53,12 @@ def parse_header(text: str, below: Collection[str] = ()) -> Header:
     return Header(text, key_of(text), units[-1] if units else "")
 
 
-def find_header(rows: list[list[str]], known: Collection[str]) -> tuple[int, int] | None:
-    """The positions of the header and of the first row of data, among a file's first rows."""
-    timed = [not is_comment(row) and any(map(looks_like_time, row[:50])) for row in rows]
+def find_header(rows: list[list[str]], known: Collection[str]) -> tuple[int | None, int] | None:
+    """The positions of the header, if there is one, and of the first row of data, among a file's first rows."""
+    times = [
+        () if is_comment(row) else tuple(n for n, cell in enumerate(row[:50]) if looks_like_time(cell)) for row in rows
+    ]
+    timed = [bool(own) for own in times]
     widths = Counter(_filled(row) for row, has_time in zip(rows, timed, strict=True) if has_time)
     least = max(2, min(widths.most_common(1)[0][0], 6) // 2) if widths else 2
 
@@ -56,6 +70,14 @@ def find_header(rows: list[list[str]], known: Collection[str]) -> tuple[int, int
 
     last = max((number for number, has_time in enumerate(timed) if has_time), default=len(rows))
     candidates = [number for number in range(last) if not timed[number] and _filled(rows[number]) >= least]
+    if any(timed):
+        start = _start_of_data(rows, times)
+        width, after = len(rows[start]), max((number for number in range(start) if timed[number]), default=-1)
+        fitting = [number for number in range(after + 1, start) if len(rows[number]) == width and any(rows[number][1:])]
+        if not candidates and not fitting:
+            return None, timed.index(True)
+        # A table of metadata has times of its own, and a header that is not ours.
+        candidates = fitting if fitting and (after >= 0 or not candidates) else candidates
     if not candidates:
         return None
     header = max(candidates, key=merit)
@@ -67,6 +89,12 @@ def find_header(rows: list[list[str]], known: Collection[str]) -> tuple[int, int
     ):
         first += 1
     return header, first
+
+
+def _start_of_data(rows: list[list[str]], times: list[tuple[int, ...]]) -> int:
+    """The first row that has its times where most have them."""
+    shapes = [(own, len(row)) if own else None for row, own in zip(rows, times, strict=True)]
+    return shapes.index(Counter(filter(None, reversed(shapes))).most_common(1)[0][0])
 
 
 def is_comment(row: list[str]) -> bool:

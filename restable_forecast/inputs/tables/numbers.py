@@ -9,6 +9,7 @@ from .sheet import SAMPLE_ROWS, Sheet
 
 MISSING = {"", "-", "--", "---", "?", "nan", "na", "n/a", "n.a.", "n/e", "n/d", "nd", "null", "none", "nil", "missing"}
 MISSING |= {"k.a.", "n.v.", "#n/a", "#na", "#nv", "#value!", "#wert!", "#valeur!", "#div/0!", "<na>", "\\n"}
+MISSING |= {"unavailable", "unknown", "undefined", "invalid", "bad", "nodata", "n.d.", "n.c.", "nv", "#ref!", "#num!"}
 SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999)
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _FORMS = {

@@ -8,9 +8,9 @@ import pandas as pd
 from ...config import Layout
 from ...errors import InputError
 from ...store.rows import KEYS
+from .cells import read_sheet
 from .numbers import numbers
 from .series import PLANT_NAMES, plants_of
-from .sheet import read_sheet
 from .times import as_instants, read_times, refuse_skipped
 from .units import PER_UNIT, POWER
 

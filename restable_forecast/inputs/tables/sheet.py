@@ -1,30 +1,19 @@
 """A file's cells under their headers, with the line of each row."""
 
-import csv
-import io
-import itertools
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import datetime, time, timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
 
 from ...config import Layout
 from ...errors import InputError, listed, suggest
-from .header import Header, find_header, is_comment, key_of, parse_header
-from .stamps import looks_like_time
+from .header import Header, key_of
 from .units import ENERGY, POWER, UNITS, split_unit
-from .unpack import Rows, check_columns, unpack
 
-SAMPLE_ROWS, SAMPLE_BYTES = 200, 4_000_000
-_PADDING = ' \t\xa0"'
-_FOOTER = r"(?i)^(grand )?(total|sum|gesamt|somme|average|mean|mittel|moyenne|min|max|end|note|source|quelle|export)"
+SAMPLE_ROWS = 200
 
 
 @dataclass
@@ -35,6 +24,7 @@ class Sheet:
     cells: pd.DataFrame  # columns by position; the index is the line. Text is stripped, and empty where missing
     separator: str = ""
     notes: list[str] = field(default_factory=list)  # what was decided
+    preamble: list[list[str]] = field(default_factory=list)  # the rows around the header
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -42,15 +32,30 @@ class Sheet:
 
     def find(self, name: str, aliases: Iterable[str] = ()) -> int | None:
         """The column that `columns` gives for a name, or else the one that is called so."""
-        if stated := self.layout.columns.get(name):
-            if found := self._called(stated):
-                return found[0]
-            texts = [header.text for header in self.headers if header.text]
-            near = [text for text in texts if key_of(stated) in key_of(text)][:1]
-            raise InputError(f"{self.path}: no column '{stated}'. {suggest(stated, near or texts)}")
-        taken = {column for stated in self.layout.columns.values() for column in self._called(stated)}
-        free = ([column for column in self._called(alias) if column not in taken] for alias in (name, *aliases))
-        return next((found[0] for found in free if found), None)
+        if len(stated := self.stated(name)) > 1:
+            raise InputError(
+                f"{self.path}: {name} is given the columns {listed(stated)}, and only power is summed. Keep one."
+            )
+        return next(iter(stated.values())) if stated else self.free([name, *aliases])
+
+    def stated(self, name: str) -> dict[str, int]:
+        """The columns that `columns` gives for a name."""
+        found = {header: self.column(header) for header in self.layout.columns.get(name, ())}
+        if len(set(found.values())) < len(self.layout.columns.get(name, ())):
+            raise InputError(f"{self.path}: {name} is given the same column twice. Correct `columns`.")
+        return found
+
+    def column(self, header: str) -> int:
+        if found := self._called(header):
+            return found[0]
+        texts = [each.text for each in self.headers if each.text]
+        near = [text for text in texts if key_of(header) in key_of(text)][:1]
+        raise InputError(f"{self.path}: no column '{header}'. {suggest(header, near or texts)}")
+
+    def free(self, names: Iterable[str]) -> int | None:
+        """The first column with one of the names that `columns` has not taken."""
+        taken = {column for own in self.layout.columns.values() for header in own for column in self._called(header)}
+        return next((column for name in names for column in self._called(name) if column not in taken), None)
 
     def _called(self, name: str) -> list[int]:
         if re.fullmatch(r"#[1-9]\d{0,4}", name) and int(name[1:]) <= len(self.headers):
@@ -78,10 +83,15 @@ class Sheet:
             f"Name it in `columns` (--column {name}=HEADER){more}."
         )
 
+    def stated_unit(self, name: str, column: int) -> str | None:
+        names = (name, f"#{column + 1}")
+        units = self.layout.units.items()
+        return next((unit for key, unit in units if key in names or self.headers[column].is_called(key)), None)
+
     def unit(self, name: str, column: int, general: str | None = None) -> tuple[str, str]:
         """As `split_unit`. `units` overrules the header; the general `unit` must agree with it."""
         header = self.headers[column]
-        own = next((unit for key, unit in self.layout.units.items() if key == name or header.is_called(key)), None)
+        own = self.stated_unit(name, column)
         if not (stated := own or general):
             return header.unit, ""
         unit, kind = split_unit(stated)
@@ -103,151 +113,3 @@ class Sheet:
             row = int(np.argmax(wrong))
             place = f"line {self.cells.index[row]}, column {self.headers[column].text or column + 1}"
             raise InputError(f"{self.path}, {place}: '{str(self.cells[column].iloc[row])[:60]}' {problem.rstrip('.')}.")
-
-
-def read_sheet(path: Path, layout: Layout, names: Collection[str]) -> Sheet:
-    """`names` are those that the header is likely to hold."""
-    known = {key_of(name) for name in (*names, *layout.columns.values())}
-    notes: list[str] = []
-    content = unpack(path, layout, notes)
-    if isinstance(content, pd.DataFrame):
-        headers = [parse_header(str(name)) for name in content]
-        cells = {n: _from_parquet(content.iloc[:, n]) for n in range(len(headers))}
-        sheet = Sheet(path, layout, headers, pd.DataFrame(cells).set_axis(pd.RangeIndex(1, len(content) + 1)))
-    else:
-        try:
-            sheet = (
-                _from_text(path, layout, content, known)
-                if isinstance(content, bytes)
-                else _from_workbook(path, layout, content, known)
-            )
-        except csv.Error as error:
-            raise InputError(f"{path}: cannot be read as a table ({error}). Look for an unclosed quote.") from None
-        sheet.notes += notes
-        _drop_non_data(sheet)
-    if sheet.cells.empty:
-        raise InputError(f"{path}: holds no values. Export it again, or leave it out of `files`.")
-    return sheet
-
-
-def _from_parquet(column: pd.Series) -> pd.Series:
-    return column if column.dtype.kind in "Mfiu" else column.astype("str").fillna("").str.strip()
-
-
-def _headers(path: Path, rows: list[list[str]], known: set[str]) -> tuple[list[Header], int]:
-    """And the number of rows before the data."""
-    check_columns(path, max(map(len, rows), default=0))
-    if not (found := find_header(rows, known)):
-        raise InputError(
-            f"{path}: no header above rows with times in its first {SAMPLE_ROWS} lines. Add one, like "
-            "time,plant,power_mw."
-        )
-    header, first = found
-    between = [row for row in rows[header + 1 : first] if not is_comment(row)]
-    names = [rows[header][0].lstrip("# "), *rows[header][1:]]
-    return [parse_header(name, [row[n] for row in between if n < len(row)]) for n, name in enumerate(names)], first
-
-
-def _from_text(path: Path, layout: Layout, data: bytes, known: set[str]) -> Sheet:
-    lines = data[:SAMPLE_BYTES].decode(errors="ignore").split("\n")[:SAMPLE_ROWS]
-    if not (separator := _separator(lines, known)):
-        gap = rb" {2,}" if re.search(r"\S {2,}\S", lines[len(lines) // 2]) else rb" "
-        if re.search(gap, data) and b"\t" not in data and not re.search(b"[,;|]", data[: data.find(b"\n")]):
-            return _from_text(path, layout, re.sub(gap, b"\t", re.sub(rb"(?m)^ +", b"", data)), known)
-    headers, skipped = _headers(path, [_split(line, separator or ",") for line in lines], known)
-    start = 0
-    for _ in range(skipped):
-        start = data.find(b"\n", start) + 1 or len(data)
-    cells = _parse(path, memoryview(data)[start:], separator or ",", len(headers), skipped + 1)
-    if any(data.find(padding.encode()[-1:], start) >= 0 for padding in _PADDING):
-        cells = cells.apply(lambda column: column.str.strip(_PADDING))
-    return Sheet(path, layout, headers, cells, separator)
-
-
-def _split(line: str, separator: str) -> list[str]:
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
-
-
-def _separator(lines: list[str], known: set[str]) -> str:
-    if stated := re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0], re.I):
-        return stated[1]
-
-    def merit(separator: str) -> tuple[int, int]:
-        rows = [row[:50] for line in lines if separator in line and len(row := _split(line[:5000], separator)) > 1]
-        names = max((sum(parse_header(cell).name in known for cell in row) for row in rows[:30]), default=0)
-        return names, sum(any(map(looks_like_time, row)) for row in rows)
-
-    best = max(";\t|,", key=merit)
-    return best if any(merit(best)) else ""
-
-
-def _parse(path: Path, body: memoryview, separator: str, width: int, first_line: int) -> pd.DataFrame:
-    names = list(map(str, range(width)))
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 23),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
-        )
-        cells = pd.DataFrame({n: pd.Series(column, dtype="str") for n, column in enumerate(table.columns)})
-        cells.index = pd.RangeIndex(first_line, first_line + len(cells))
-    except pa.ArrowInvalid:  # rows of uneven length
-        reader = csv.reader(io.StringIO(str(body, "utf-8")), delimiter=separator, skipinitialspace=True, strict=True)
-        rows = {}
-        for row in reader:
-            if not is_comment(row):
-                rows[first_line + reader.line_num - 1] = row
-        for line, row in rows.items():
-            if any(cell.strip() for cell in row[width:]):
-                raise InputError(
-                    f"{path}, line {line}: has more cells than the header. Put values that hold "
-                    f"'{separator}' in quotes."
-                ) from None
-        columns = itertools.islice(itertools.zip_longest([""] * width, *rows.values(), fillvalue=""), width)
-        cells = pd.DataFrame({n: pd.Series(column[1:], list(rows), "str") for n, column in enumerate(columns)})
-    return cells
-
-
-def _from_workbook(path: Path, layout: Layout, rows: Rows, known: set[str]) -> Sheet:
-    if all(len(row) < 2 for row in rows):  # a CSV that Excel did not split
-        return _from_text(path, layout, "\n".join(_cell_text(row[0]) if row else "" for row in rows).encode(), known)
-    headers, skipped = _headers(path, [list(map(_cell_text, row)) for row in rows[:SAMPLE_ROWS]], known)
-    cells = {}
-    for number in range(len(headers)):
-        values = [row[number] if number < len(row) else None for row in rows[skipped:]]
-        is_number = [type(value) in (int, float) for value in values]
-        if all(number or value is None for number, value in zip(is_number, values, strict=True)):
-            cells[number] = pd.Series(values, dtype=float)
-        else:
-            cells[number] = pd.Series(list(map(_cell_text, values)), dtype="str")
-    return Sheet(path, layout, headers, pd.DataFrame(cells).set_axis(pd.RangeIndex(skipped + 1, len(rows) + 1)), ",")
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, datetime):  # Excel keeps times as fractions of a day
-        return (value + timedelta(milliseconds=500)).isoformat(timespec="seconds").removesuffix("T00:00:00")
-    if isinstance(value, time):
-        return _cell_text(datetime.combine(datetime.min, value))[11:] or "00:00:00"
-    return "" if value is None else str(value).strip()
-
-
-def _drop_non_data(sheet: Sheet) -> None:
-    """Empty rows, comments, repeated headers, and a footer."""
-    cells = sheet.cells
-    filled = np.zeros(len(cells), dtype=np.int32)
-    for _, column in cells.items():
-        filled += (column != "" if column.dtype == "str" else column.notna()).to_numpy()
-    first, dropped = sheet.text(0), filled == 0
-    if (marked := first.str.startswith(("#", "//")).to_numpy(bool)).any():
-        dropped[marked] |= (filled[marked] == 1) | first[marked].str.startswith(("# ", "//")).to_numpy(bool)
-    if (marked := (first == sheet.headers[0].text).to_numpy(bool)).any():
-        dropped |= marked & (sheet.text(1) == sheet.headers[1].text).to_numpy(bool)
-    for row in np.flatnonzero(~dropped)[:-10:-1]:
-        texts = [text for value in cells.iloc[row, :50] if (text := str(value)) not in ("", "nan")] or [""]
-        if any(map(looks_like_time, texts)) or (filled[row] > 1 and not re.match(_FOOTER, texts[0])):
-            break
-        dropped[row] = True
-        sheet.note(f"line {cells.index[row]} is taken for a footer, and left out")
-    if dropped.any():
-        sheet.cells = cells[~dropped]

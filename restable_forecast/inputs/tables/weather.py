@@ -10,11 +10,12 @@ from ...config import Layout
 from ...contracts.variables import VARIABLES, is_step_mean
 from ...errors import InputError, listed
 from ...store.rows import KEYS
+from .cells import read_sheet
 from .header import key_of
 from .numbers import is_numeric, numbers
-from .production import POWER_NAMES
+from .power_columns import POWER_NAMES
 from .series import PLANT_NAMES, plants_of
-from .sheet import Sheet, read_sheet
+from .sheet import Sheet
 from .times import TIME_NAMES, as_instants, read_times, refuse_skipped, time_columns
 from .units import IRRADIANCE, IRRADIATION, SHARE, SPEED, TEMPERATURE
 
