@@ -25,17 +25,22 @@ _MONTHS = (
 )
 _WORD = r"[^\x00-\x40\x5b-\x60]{3,9}"
 _DATE = (
-    rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?|(?:19|20)\d{{6}}|\d\d?[-/.]\d\d?[-/.]\d{{4}}|\d\d?[/.]\d\d?[/.]\d\d"
+    rf"\d{{4}}[-/. ]\d\d?[-/. ]\d\d?|(?:19|20)\d{{6}}|\d\d?[-/. ]\d\d?[-/. ]\d{{4}}|\d\d?[/.]\d\d?[/.]\d\d"
     rf"|{_WORD}\.? \d\d?,? \d{{4}}|\d\d?[-. ]+{_WORD}[-. ]+(?:\d{{4}}|\d\d)"
 )
-_CLOCK = r"(?P<hour>[012]?\d)[:h]?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?"
+_CLOCK = r"(?P<hour>[012]?\d)[ab]?[:h.]?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?"
 _CLOCK += r" ?(?P<half>[ap]\.?m\.?)?(?: ?uhr)?"
-_ZONE = r"\(?(?P<zone>z|(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|utc|gmt|ces?t|mes?z)\)?"
-STAMP = rf"^(?:[a-z]{{2,9}}\.?,? )??(?P<date>{_DATE})(?:(?:t|_|,? | - ){_CLOCK} ?(?:{_ZONE})?)?$"
+ABBREVIATIONS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 60, "bst": 60, "cet": 60, "mez": 60, "cest": 120}
+ABBREVIATIONS |= {"mesz": 120, "eet": 120, "eest": 180, "edt": -240, "cdt": -300, "mdt": -360, "pdt": -420}
+_ZONE = rf"\(?(?:(?P<zone>(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|{'|'.join(ABBREVIATIONS)})|dst)\)?"
+STAMP = rf"^(?:[a-z]{{2,9}}\.?,? )??(?P<date>{_DATE})(?:(?:t|_|:|,? | - ){_CLOCK} ?(?:{_ZONE})?)?$"
 _RANGE_END = r"(:\d\d.*?)(?: ?[\x{2013}\x{2014}] ?| - | to | bis |/| ?- ?\d\d?:\d\d - ).*:\d\d.*$"
 _EPOCH = r"^1\d{9}(\d{3})?$"
-_OFFSETS = {"": np.nan, "z": 0, "utc": 0, "gmt": 0, "cet": 60, "mez": 60, "cest": 120, "mesz": 120}
-CLOCK_CELL = re.compile(r"\d\d?[:h]\d\d(:\d\d)?( ?[ap]m)?( ?[-\u2013] ?\d\d?:\d\d.*|z|[+-]\d\d:?\d\d| uhr)?", re.I)
+_COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[t_ ]?([0-2]\d)(?:([0-5]\d)([0-5]\d)?)?$"
+_SERIAL = r"^[2-7]\d{4}(?:[.,]\d+)?$"  # a spreadsheet's days since 1899-12-30
+CLOCK_CELL = re.compile(
+    r"\d\d?[ab]?[:h]\d\d(:\d\d)?( ?[ap]m)?( ?[-\u2013] ?\d\d?[ab]?:\d\d.*|z|[+-]\d\d:?\d\d| uhr)?", re.I
+)
 
 
 class AmbiguousOrder(Exception):
@@ -45,7 +50,9 @@ class AmbiguousOrder(Exception):
 def looks_like_time(cell: str) -> bool:
     text = " ".join(cell[:80].lower().split())
     return bool(
-        re.match(STAMP.removesuffix("$") + r"($| ?[-\u2013\u2014/] ?\w| to | bis )", text) or re.match(_EPOCH, text)
+        re.match(STAMP.removesuffix("$") + r"($| ?[-\u2013\u2014/] ?\w| to | bis )", text)
+        or re.match(_EPOCH, text)
+        or re.match(_COMPACT, text)
     )
 
 
@@ -63,6 +70,8 @@ def parse_stamps(texts: pd.Series, order: str | None) -> tuple[np.ndarray, np.nd
         except pa.ArrowInvalid:
             continue
     array = pc.replace_substring_regex(pc.utf8_lower(array), r"[\s\x{a0}\x{202f}]+", " ")
+    array = pc.replace_substring_regex(array, _COMPACT, r"\1 \2:\3\4")
+    array = pc.replace_substring_regex(array, r"^(\d{8} \d\d:)$", r"\100")  # RE2 has no groups beyond 9
     parts = pc.extract_regex(pc.replace_substring_regex(array, _RANGE_END, r"\1"), STAMP)
 
     def part(name: str) -> pd.Series:
@@ -80,15 +89,26 @@ def parse_stamps(texts: pd.Series, order: str | None) -> tuple[np.ndarray, np.nd
     clock = hour * 3600 + minute * 60 + second
     times = np.where(clock <= 86400, days + (clock * 1e6).round().astype("timedelta64[us]"), np.datetime64("NaT"))
     codes, zones = pd.factorize(part("zone"))
-    offsets = np.array([_offset(zone) for zone in zones], dtype=float)[codes]
+    offsets = np.array([offset_of(zone) for zone in zones], dtype=float)[codes]
     if (epoch := texts.str.match(_EPOCH).to_numpy(bool)).any():
         times[epoch] = texts[epoch].str.ljust(13, "0").astype("int64").to_numpy().astype("datetime64[ms]")
         offsets[epoch] = 0
+    if (serial := texts.str.match(_SERIAL).to_numpy(bool)).any():
+        elapsed = texts[serial].str.replace(",", ".").astype(float).to_numpy() * 86400
+        times[serial] = np.datetime64("1899-12-30") + _whole_seconds(elapsed).astype("timedelta64[s]")
     return times, offsets, order
 
 
+def _whole_seconds(elapsed: np.ndarray) -> np.ndarray:
+    """Serials that were cut to four or five decimals still mean whole minutes."""
+    minutes = np.round(elapsed / 60) * 60
+    return (
+        minutes if np.abs(elapsed - minutes).max() < 5 and len(set(minutes)) == len(minutes) else elapsed.round()
+    ).astype(np.int64)
+
+
 def _order_of(dates: list[str]) -> str:
-    matches = [match for text in dates if (match := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\D\d+", text))]
+    matches = [match for text in dates if (match := re.fullmatch(r"(\d\d?)([-/. ])(\d\d?)\D\d+", text))]
     pairs = [(int(match[1]), int(match[3])) for match in matches]
     day_first, month_first = sum(a > 12 for a, _ in pairs), sum(b > 12 for _, b in pairs)
     if day_first or month_first:
@@ -118,7 +138,7 @@ def _day(text: str, order: str) -> date | None:
         return None
 
 
-def _offset(zone: str) -> float:
+def offset_of(zone: str) -> float:
     if match := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone):
         return (int(match[2]) * 60 + int(match[3] or 0)) * (-1 if match[1] == "-" else 1)
-    return _OFFSETS[zone]
+    return ABBREVIATIONS.get(zone, np.nan)

@@ -2,13 +2,18 @@
 
 import re
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listed
+from .header import Header
+from .numbers import is_numeric
+from .periods import HOUR_NAMES, PERIOD_NAMES, counts_elapsed_time, since_midnight
 from .sheet import Sheet
 from .stamps import CLOCK_CELL, AmbiguousOrder, is_range, looks_like_time, parse_stamps
+from .zones import zones_of
 
 TIME_NAMES = (
     "timestamp",
@@ -26,6 +31,7 @@ TIME_NAMES = (
     "start",
     "start_date",
     "datum_von",
+    "horodate",
 )
 _START = re.compile(r"(^|_)(start|from|von|begin|beginn|debut)($|_)")
 _END = re.compile(r"(^|_)(end|ending|to|bis|ende|fin|until)($|_)")
@@ -56,9 +62,15 @@ def time_columns(sheet: Sheet, others: tuple[int | None, ...] = ()) -> list[int]
     }
     dated = [column for column, text in first.items() if looks_like_time(text.removesuffix(".0"))]
     clocks = [column for column, text in first.items() if CLOCK_CELL.fullmatch(text)]
+    clocks += [
+        column
+        for column, header in enumerate(sheet.headers[:50])
+        if column not in (*others, *clocks) and header.name in HOUR_NAMES + PERIOD_NAMES and is_numeric(sheet, column)
+    ]
     named = sheet.find("time")
-    if named is not None and named not in clocks:
-        return [named, *(clocks[:1] if ":" not in first.get(named, ":") else [])]
+    dated_elsewhere = "date" in sheet.layout.columns or (dated and named not in dated and is_numeric(sheet, named or 0))
+    if named is not None and named not in clocks and not dated_elsewhere:
+        return [named, *(clocks[:1] if _lacks_clock(sheet, named) else [])]
     if "date" in sheet.layout.columns:
         dated = [sheet.need("date")]
     starts = [column for column in dated if not _END.search(sheet.headers[column].name)] or dated
@@ -69,7 +81,14 @@ def time_columns(sheet: Sheet, others: tuple[int | None, ...] = ()) -> list[int]
     if not starts:
         return [sheet.need("time", TIME_NAMES)]
     clock = [named] if named is not None else clocks[:1]
-    return [starts[0], *(clock if ":" not in first[starts[0]] else [])]
+    return [starts[0], *(clock if _lacks_clock(sheet, starts[0]) else [])]
+
+
+def _lacks_clock(sheet: Sheet, column: int) -> bool:
+    """A spreadsheet writes a plain date with a midnight."""
+    texts = sheet.cells[column][:200].astype("str").fillna("")
+    at_midnight = texts.str.contains(r"[ T]0?0:00(?::00)?$").all() and texts.duplicated().any()
+    return bool(at_midnight or not texts.str.contains(r":|^\d{10}|^\d{5}[.,]\d*[1-9]").any())
 
 
 def read_times(
@@ -82,7 +101,8 @@ def read_times(
 ) -> Times:
     """`series` numbers the plants of a long table: in each, the hour that a clock change repeats comes twice."""
     column, header = columns[0], sheet.headers[columns[-1]]
-    codes, wall, offset, ranged = _wall_clock(sheet, columns)
+    numbered = len(columns) > 1 and is_numeric(sheet, columns[1])
+    codes, wall, offset, ranged = _wall_clock(sheet, columns[: 1 if numbered else 2])
     cure = "Check `date_order`" if sheet.layout.date_order else "Write it like 2024-01-31T13:00Z"
     outside = (wall < np.datetime64("1971")) | (wall > np.datetime64("2200"))
     for wrong, problem in (
@@ -91,27 +111,54 @@ def read_times(
     ):
         if wrong.any():
             sheet.refuse(column, wrong[codes], f"is not {problem}")
-    told = "start" if ranged or _START.search(header.name) else "end" if _END.search(header.name) else None
-    if intervals and told and sheet.layout.label not in (None, told) and (ranged or "time" not in sheet.layout.columns):
+    label, groups = (
+        _label(sheet, header, ranged, intervals),
+        np.zeros(len(codes), dtype=int) if series is None else series,
+    )
+    if not numbered and not np.isnan(offset).any():
+        _note_label(sheet, header, ranged, intervals, label)
+        return Times(
+            (wall.view(np.int64) - (offset * 60e6).astype(np.int64))[codes], np.ones(len(codes), bool), label, columns
+        )
+    wall, offset = wall[codes], offset[codes]
+    days, (elapsed, length) = wall, since_midnight(sheet, columns[1], intervals) if numbered else (np.zeros(1, int), 0)
+    wall, label = wall + elapsed.astype("timedelta64[us]"), "start" if length else label
+    if not length:
+        _note_label(sheet, header, ranged, intervals, label)
+    if not numbered and not ranged and (label == "end" or len(columns) > 1):
+        wall = _with_late_midnights(wall, groups)
+    at, local = wall.view(np.int64) - (np.nan_to_num(offset) * 60e6).astype(np.int64), np.isnan(offset)
+    zones = zones_of(sheet, columns, zone) if local.any() else []
+    sheet.refuse(
+        column, local & (not zones), "has no time zone. Set `timezone` (--timezone), like Europe/Berlin or UTC"
+    )
+    for own, within in zones:
+        rows = local & within
+        if length and counts_elapsed_time(days[rows], elapsed[rows], length, groups[rows], own):
+            at[rows] = pd.DatetimeIndex(days[rows]).tz_localize(own, False, "shift_forward").asi8 + elapsed[rows]
+        else:
+            at[rows] = _to_utc(sheet, wall[rows], groups[rows], own, label)
+    return Times(at, at != _NAT, label, columns)
+
+
+def _told(header: Header, ranged: bool) -> str | None:
+    return "start" if ranged or _START.search(header.name) else "end" if _END.search(header.name) else None
+
+
+def _label(sheet: Sheet, header: Header, ranged: bool, intervals: bool) -> str:
+    told, given = _told(header, ranged), sheet.layout.label
+    if intervals and told and given not in (None, told) and (ranged or "time" not in sheet.layout.columns):
         raise InputError(
-            f"{sheet.path}, column {header.text}: holds each interval's {told}, but `label` is {sheet.layout.label}. "
+            f"{sheet.path}, column {header.text}: holds each interval's {told}, but `label` is {given}. "
             "Remove `label`, or name the column that it is about in `columns` (--column time=HEADER)."
         )
-    label = "start" if ranged or not intervals else sheet.layout.label or told or "start"
+    return "start" if ranged or not intervals else given or told or "start"
+
+
+def _note_label(sheet: Sheet, header: Header, ranged: bool, intervals: bool, label: str) -> None:
     if intervals:
-        sheet.note(
-            f"times label the {label} of each interval" + " (the default)" * (not told and not sheet.layout.label)
-        )
-    at = (wall.view(np.int64) - (np.nan_to_num(offset) * 60e6).astype(np.int64))[codes]
-    if np.isnan(offset).any():
-        local = np.isnan(offset)[codes]
-        zone = sheet.layout.timezone or _zone_in(header.text) or zone
-        if not zone:
-            sheet.refuse(column, local, "has no time zone. Set `timezone` (--timezone), like Europe/Berlin or UTC")
-        sheet.note(f"times without an offset are in {zone}")
-        groups = np.zeros(len(at), dtype=int) if series is None else series
-        at[local] = _to_utc(sheet, wall[codes[local]], groups[local], str(zone), label)
-    return Times(at, at != _NAT, label, columns)
+        by_default = not _told(header, ranged) and not sheet.layout.label
+        sheet.note(f"times label the {label} of each interval" + " (the default)" * by_default)
 
 
 def refuse_skipped(sheet: Sheet, times: Times, has_values: np.ndarray) -> None:
@@ -133,9 +180,11 @@ def _wall_clock(sheet: Sheet, columns: list[int]) -> tuple[np.ndarray, np.ndarra
     texts = sheet.text(columns[0])
     if len(columns) > 1:
         texts = (
-            texts
+            texts.str.replace(r"[ T]0?0:00(:00)?$", "", regex=True)
             + " "
-            + sheet.text(columns[1]).str.replace(r"^(\d\d?:\d\d)\s*-\s*(\d\d?:\d\d)$", r"\1 - \2", regex=True)
+            + sheet.text(columns[1]).str.replace(
+                r"(?i)^(\d\d?[ab]?:\d\d)\s*-\s*(\d\d?[ab]?:\d\d)$", r"\1 - \2", regex=True
+            )
         )
     codes, distinct = pd.factorize(texts)
     try:
@@ -149,16 +198,16 @@ def _wall_clock(sheet: Sheet, columns: list[int]) -> tuple[np.ndarray, np.ndarra
     return codes, wall, offset, is_range(texts)
 
 
-def _zone_in(header: str) -> str | None:
-    if match := re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+-])(\d\d?)(:\d\d)?)?", header):
-        if not match[1] or (int(match[2]) == 0 and match[3] in (None, ":00")):
-            return "UTC"
-        whole = match[3] in (None, ":00") and int(match[2]) <= 12
-        return f"Etc/GMT{'-' if match[1] == '+' else '+'}{int(match[2])}" if whole else None
-    return "Europe/Berlin" if re.search(r"(?i)(?<![a-z])(ces?t|mes?z)(?![a-z])", header) else None
+def _with_late_midnights(wall: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """Some close a day with 00:00 under that day's own date. The order of the rows shows it."""
+    rows = pd.DataFrame({"wall": wall, "day": wall.astype("datetime64[D]"), "series": series})
+    rising = np.sign(rows.groupby("series").wall.diff() / np.timedelta64(1, "s")).sum() >= 0
+    before = rows.groupby("series").wall.shift(1 if rising else -1)
+    late = (rows.wall == rows.day) & (before - rows.wall).between(pd.Timedelta("22h"), pd.Timedelta("24h"), "left")
+    return np.where(late & ~rows.duplicated(keep=False), wall + np.timedelta64(1, "D"), wall)
 
 
-def _to_utc(sheet: Sheet, wall: np.ndarray, series: np.ndarray, zone: str, label: str) -> np.ndarray:
+def _to_utc(sheet: Sheet, wall: np.ndarray, series: np.ndarray, zone: tzinfo, label: str) -> np.ndarray:
     at = _localise(sheet, wall, series, zone)
     if label == "end":
         # Some write an interval's end on the clock that held during it: 02:00 in spring, and 03:00 twice in autumn.
@@ -173,7 +222,7 @@ def _to_utc(sheet: Sheet, wall: np.ndarray, series: np.ndarray, zone: str, label
     return at
 
 
-def _localise(sheet: Sheet, wall: np.ndarray, series: np.ndarray, zone: str) -> np.ndarray:
+def _localise(sheet: Sheet, wall: np.ndarray, series: np.ndarray, zone: tzinfo) -> np.ndarray:
     index = pd.DatetimeIndex(wall)
     one, other = (index.tz_localize(zone, np.full(len(wall), summer), "NaT").asi8 for summer in (True, False))
     at, late = np.minimum(one, other), np.maximum(one, other)
