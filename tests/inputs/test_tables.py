@@ -14,7 +14,7 @@ from helpers import SETTINGS, utc
 from restable_forecast import verify
 from restable_forecast.config import Layout, load_config
 from restable_forecast.errors import InputError
-from restable_forecast.inputs.tables import unpack
+from restable_forecast.inputs.tables import limits
 from restable_forecast.inputs.tables.market import read_market
 from restable_forecast.inputs.tables.outages import read_outages
 from restable_forecast.inputs.tables.production import read_production
@@ -254,7 +254,7 @@ def test_hourly_and_quarter_hourly_prices_meet_and_holes_stay(write):
 
 
 def test_limits_refuse_a_bomb_and_too_many_columns(write, monkeypatch):
-    monkeypatch.setattr(unpack, "FREE_BYTES", 10**6)
+    monkeypatch.setattr(limits, "FREE_BYTES", 10**6)
     for packing in ("gzip", "zip"):
         with pytest.raises(InputError, match="more than the limit"):
             power(write(packed(b"0" * 10**7, packing)))

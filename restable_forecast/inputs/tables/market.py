@@ -1,5 +1,6 @@
 """Prices: in the contract's layout, or as SMARD, ENTSO-E and regelleistung.net export them."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +9,15 @@ import pandas as pd
 from ...config import Layout
 from ...errors import InputError, listed, suggest
 from ...portfolio.steps import AN_HOUR, Grid, averaged, row_lengths, spoken
+from .cells import read_sheet
 from .header import key_of
 from .numbers import numbers
 from .series import Columns, in_order
-from .sheet import Sheet, read_sheet
+from .sheet import Sheet
 from .times import TIME_NAMES, as_instants, read_times, refuse_skipped, time_columns
-from .units import ENERGY, ENERGY_PRICE, PER_UNIT, POWER
+from .units import ENERGY, ENERGY_PRICE, PER_UNIT, POWER, UNITS, currency_in, unit_key
 
+log = logging.getLogger(__name__)
 GERMANY = "Europe/Berlin"
 _PORTALS = {
     "day_ahead_price": ("germany_luxembourg", "deutschland_luxemburg", "da_price"),
@@ -72,7 +75,8 @@ def _time_series(sheet: Sheet, grid: Grid | None) -> tuple[np.ndarray, np.ndarra
                 (values[name] < 0) | (values[name] > 1),
                 "is not in 0 to 1. If it is in %, state that in `units`",
             )
-    at, columns = in_order(sheet, "prices", np.flatnonzero(times.known), times.at, values)
+    at, columns = in_order(sheet, "prices", np.flatnonzero(times.known), times.at, values, strays=True)
+    columns = {name: np.where(columns.get("conflict", 0) > 0, np.nan, columns[name]) for name in found}
     lengths = row_lengths(at, times.label, sheet.layout.interval, grid.step if grid else AN_HOUR)
     lengths = np.minimum(lengths, 24 * AN_HOUR if sheet.layout.interval else AN_HOUR)  # or a hole would get a price
     for name, column in found.items():
@@ -83,7 +87,23 @@ def _time_series(sheet: Sheet, grid: Grid | None) -> tuple[np.ndarray, np.ndarra
         columns["down_energy_price"] = -columns["down_energy_price"]
         sheet.note("down_energy_price has its sign turned: it is positive when the provider pays")
     sheet.note(f"prices every {listed(map(spoken, np.unique(lengths)), 3)}")
-    return at - lengths * (times.label == "end"), lengths, columns
+    starts, priced = at - lengths * (times.label == "end"), ~np.isnan(list(columns.values())).all(axis=0)
+    if holes := holes_in(starts[priced], lengths[priced]):
+        log.warning(f"{sheet.path}: {holes}. If the export leaves repeated prices out, fill them in.")
+        sheet.note(holes)
+    return starts, lengths, columns
+
+
+def holes_in(starts: np.ndarray, lengths: np.ndarray) -> str:
+    """In microseconds. Empty if there is none."""
+    ends = (starts + lengths)[:-1]
+    steps = (starts[1:] - ends) // np.minimum(lengths[:-1], lengths[1:])
+    found = [
+        f"{count} from {as_instants(end[None])[0]:%Y-%m-%d %H:%M} UTC"
+        for count, end in zip(steps[steps > 0][:4], ends[steps > 0], strict=False)
+    ]
+    more = f", and {(steps > 0).sum() - len(found)} more holes" * bool((steps > 0).sum() > len(found))
+    return f"{steps[steps > 0].sum()} steps of prices are missing: {', '.join(found)}{more}" if found else ""
 
 
 def _columns(sheet: Sheet, is_imbalance: bool) -> dict[str, int]:
@@ -107,9 +127,9 @@ def _columns(sheet: Sheet, is_imbalance: bool) -> dict[str, int]:
 
 
 def _factor(sheet: Sheet, name: str, column: int, lengths: np.ndarray) -> float | np.ndarray:
-    unit, _ = sheet.unit(name, column)
     if name.endswith("_activation"):
         return 1
+    unit = sheet.unit(name, column)[0] or _unit_in_rows(sheet, name)[0]
     factors: dict = ENERGY_PRICE
     if name.endswith("_mw"):
         factors = POWER | {energy: factor * AN_HOUR / lengths for energy, factor in ENERGY.items()}
@@ -122,7 +142,36 @@ def _factor(sheet: Sheet, name: str, column: int, lengths: np.ndarray) -> float 
             f"{sheet.path}, column {sheet.headers[column].text}: {unit} is no unit of {name}. Set one in "
             f"`units`: {listed(factors)}."
         )
-    return factors.get(unit, 1)
+    return factors.get(unit, 1) * (1 if name.endswith("_mw") else _exchange_rate(sheet, name, column))
+
+
+def _unit_in_rows(sheet: Sheet, name: str) -> tuple[str, str]:
+    """A price's unit and currency, from a column that holds only those."""
+    named = [n for n, header in enumerate(sheet.headers) if header.name in ("unit", "einheit", "currency", "wahrung")]
+    texts = [text for n in named for text in sheet.text(n).unique() if text] * name.endswith("_price")
+    units, currencies = (
+        {unit_key(text) for text in texts} & UNITS - {"eur"},
+        {currency_in(text) for text in texts} - {""},
+    )
+    if len(units) > 1 or len(currencies) > 1:
+        raise InputError(
+            f"{sheet.path}: its rows are in {listed(texts)}. Choose one with `only` (--only HEADER=VALUE)."
+        )
+    return "".join(units), "".join(currencies)
+
+
+def _exchange_rate(sheet: Sheet, name: str, column: int) -> float:
+    stated, header, rate = sheet.stated_unit(name, column), sheet.headers[column], sheet.layout.eur_per_unit
+    currency = currency_in(stated) if stated else header.currency or _unit_in_rows(sheet, name)[1]
+    if currency == "EUR" or not (currency or rate):
+        return 1
+    if not rate:
+        raise InputError(
+            f"{sheet.path}, column {header.text}: is in {currency}, not EUR. Give its rate as `eur_per_unit` "
+            f"(--eur-per-unit), or overrule the header in `units` (--unit {name}=EUR/MWh)."
+        )
+    sheet.note(f"{name} is converted at {rate:g} EUR for each {currency or 'unit'}")
+    return rate
 
 
 def _regelleistung(sheet: Sheet) -> tuple[np.ndarray, np.ndarray, Columns]:
@@ -157,9 +206,8 @@ def _regelleistung(sheet: Sheet) -> tuple[np.ndarray, np.ndarray, Columns]:
 
 def _hourly_price(sheet: Sheet, column: int, rows: pd.DataFrame) -> np.ndarray:
     for_the_block = sheet.unit("", column)[0] == "eur/mw"
-    return numbers(sheet, column, sentinels=False) * (
-        AN_HOUR / (rows.end - rows.start).to_numpy() if for_the_block else 1
-    )
+    prices = numbers(sheet, column, sentinels=False) * _exchange_rate(sheet, "capacity_price", column)
+    return prices * (AN_HOUR / (rows.end - rows.start).to_numpy() if for_the_block else 1)
 
 
 def _from_results(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:

@@ -13,11 +13,14 @@ TEMPERATURE = {"k": (1, 0), "c": (1, 273.15), "f": (5 / 9, 459.67 * 5 / 9)}
 SHARE = {"pu": (1, 0), "%": (0.01, 0), "okta": (1 / 8, 0)}
 IRRADIANCE = {"w/m2": (1, 0), "kw/m2": (1000, 0)}
 IRRADIATION = {"j/m2": 1, "kj/m2": 1e3, "j/cm2": 1e4, "wh/m2": 3600}  # to J/m2
-ENERGY_PRICE = {"eur/mwh": 1, "ct/kwh": 10, "eur/kwh": 1000}
+ENERGY_PRICE = {"eur/mwh": 1, "ct/kwh": 10, "ct/mwh": 0.01, "eur/kwh": 1000}
 FREQUENCY = {"hz": 1, "mhz": 1e-3}
 
 UNITS = {*POWER, *ENERGY, *PER_UNIT, *SPEED, *TEMPERATURE, *SHARE, *IRRADIANCE, *IRRADIATION, *ENERGY_PRICE, *FREQUENCY}
 UNITS |= {"deg", "eur", "eur/mw", "eur/mw/h"}
+_HUNDREDTHS = r"(eur|euro)?-?(c|cts?|cents?)\.?|p|pence|øre|öre|ore|rp\.?|¢"
+_SIGNS = {"£": "GBP", "$": "USD", "¥": "JPY", "₹": "INR"}
+_CODES = "GBP|USD|CHF|DKK|NOK|SEK|PLN|CZK|HUF|RON|BGN|UAH|AUD|NZD|CAD|JPY|CNY|INR|BRL|ZAR"
 _SPELLINGS = {
     "p.u.": "pu",
     "perunit": "pu",
@@ -47,7 +50,25 @@ _SPELLINGS = {
 
 def unit_key(text: str) -> str:
     plain = re.sub(r"[\s^*()]", "", unicodedata.normalize("NFKC", text).casefold()).replace("€", "eur")
+    if price := re.fullmatch(r"([^/]+?)(?:/|per|pro|je)([km]wh|mw|mw/h)", plain):
+        money = "ct" if re.fullmatch(_HUNDREDTHS, price[1]) else "eur" if currency_in(plain) else price[1]
+        return f"{money}/{price[2]}"
     return _SPELLINGS.get(plain, plain)
+
+
+def currency_in(text: str) -> str:
+    """The currency that a header or a unit names, in capitals; empty if none. A cent is taken for the euro's."""
+    if re.search(r"(?i)€|(?<![a-z])euros?(?![a-z])|(?<![a-z])eur|(?-i:EUR)", text):
+        return "EUR"
+    if sign := next((name for sign, name in _SIGNS.items() if sign in text), ""):
+        return sign
+    per_energy = re.search(r"(?i)(?<![^\W\d_])(?!ct|cent|[km]wh?)([^\W\d_]{3}|p|pence|kr|zł|kč|rp)\.? ?/ ?[km]w", text)
+    named = (
+        per_energy
+        or re.search(rf"(?<![A-Z])({_CODES})(?![A-Z])", text)
+        or re.search(rf"(?i)[_ ]({_CODES})(?![a-z])", text)
+    )
+    return {"P": "GBP", "PENCE": "GBP"}.get(named[1].upper(), named[1].upper()) if named else ""
 
 
 def split_unit(text: str) -> tuple[str, str]:
