@@ -1,6 +1,7 @@
 """The `restable` command. Each command imports what it needs when it runs, so that `--help` answers at once."""
 
 import errno
+import io
 import os
 import sys
 
@@ -9,6 +10,7 @@ import typer
 from .. import __version__
 from ..errors import InputError
 from . import delivery, demo, forecasting, operation, reading, setup
+from .options import Command
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
@@ -26,7 +28,7 @@ for _command in (
     forecasting.offer,
     delivery.verify,
 ):
-    app.command()(_command)
+    app.command(cls=Command)(_command)
 app.add_typer(reading.app, name="read")
 
 
@@ -46,8 +48,19 @@ def _start(
     connect_to_library()
 
 
+def _leave_an_ascii_locale() -> None:
+    """Names, paths and output are UTF-8, as under cron they often are not said to be."""
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        os.environ["PYTHONUTF8"] = "1"  # for the processes that we start
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
 def main() -> None:
     """Exit status: 0 done, 2 bad input or usage, 1 anything else."""
+    _leave_an_ascii_locale()
     try:
         app(prog_name="restable")
     except InputError as error:

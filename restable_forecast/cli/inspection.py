@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 
+import numpy as np
 import pandas as pd
 
 from ..config import DAY, HOUR, Config
@@ -10,10 +11,14 @@ from ..errors import listed
 from ..forecasting.readiness import readiness
 from ..inputs.history import remarks
 from ..inputs.suspicions import LEAST_DAYS, suspicions
+from ..inputs.tables.market import holes_in
 from ..measurements.observations import FLAGS, Observations, drivers, observed
 from ..portfolio.nodes import nodes
+from ..portfolio.steps import MICROSECOND
 from ..report.summaries import percent
 from ..store.catalog import Entry
+from ..store.rows import combine, least_coverage
+from ..store.sums import missing_parts, plants_in
 from ..store.view import Snapshot
 from .console import print_table
 
@@ -25,16 +30,17 @@ def print_inputs(snapshot: Snapshot) -> Observations:
     config = snapshot.config
     print(f"{config.name}: plants: {len(config.plants)}; nodes: {len(nodes(config))}. Times below are UTC.\n")
     _print_files(snapshot)
-    _print_holdings(snapshot)
     observations = observed(snapshot.in_hindsight())
     _print_production(snapshot, observations)
+    _print_holdings(snapshot)
     for source in config.weather:
         _print_weather(snapshot, source.name)
     if config.market:
         _print_market(snapshot)
     forecasts = drivers(snapshot.in_hindsight(), observations.power.index)
-    for plant in config.plants:
-        for suspicion in suspicions(config, plant, observations.power[plant.id], forecasts.get(plant.id)):
+    as_read = dict(list(snapshot.read("production").set_index("time").groupby("plant", observed=True)))
+    for plant in (plant for plant in config.plants if plant.id in as_read):
+        for suspicion in suspicions(config, plant, as_read[plant.id].power_mw.sort_index(), forecasts.get(plant.id)):
             log.warning(suspicion)
     if short := [
         plant for plant, power in observations.power.items() if power.count() * config.resolution < LEAST_DAYS * DAY
@@ -85,7 +91,8 @@ def _print_holdings(snapshot: Snapshot) -> None:
     """Also of plants that the portfolio no longer has."""
     held: dict[str, list[tuple[Entry, int]]] = defaultdict(list)
     for entry in snapshot.select("production"):
-        for plant, count in snapshot.part(entry).groupby("plant", observed=True).power_mw.count().items():
+        table = snapshot.part(entry)
+        for plant, count in table.power_mw.groupby(plants_in(table)).count().items():
             held[plant].append((entry, count))
     ids, rows = {plant.id for plant in snapshot.config.plants}, []
     for plant, own in held.items():
@@ -93,6 +100,10 @@ def _print_holdings(snapshot: Snapshot) -> None:
         counts = (sum(count for entry, count in own if entry.gone == gone) for gone in (False, True))
         rows.append([plant + " (not in the portfolio)" * (plant not in ids), files, *(f"{n:,}" for n in counts)])
     print_table("Stored measurements", ["Plant", "From", "In files", "Only in the store"], rows, text_columns=2)
+    if snapshot.lanes:
+        parts = combine("production", snapshot.tables(snapshot.select("production"), None, None))
+        for text in missing_parts(parts, snapshot.lanes, least_coverage(snapshot.config)):
+            log.warning(f"{text}.")
 
 
 def _print_production(snapshot: Snapshot, observations: Observations) -> None:
@@ -126,6 +137,9 @@ def _print_market(snapshot: Snapshot) -> None:
     rows = []
     for name, column in snapshot.read("market").set_index("time").items():
         values = column.dropna()
+        starts = pd.DatetimeIndex(values.index).sort_values().as_unit("us").asi8
+        if holes := holes_in(starts, np.full(len(starts), snapshot.config.resolution // MICROSECOND)):
+            log.warning(f"{name}: {holes}.")
         rows.append(
             [name, _minute(values.index.min()), _minute(values.index.max()), len(values), f"{values.mean():.2f}"]
         )

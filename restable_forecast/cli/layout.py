@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,11 +24,13 @@ _SINGLE = {
     "interval": "The time between rows, like 15min.",
     "min_coverage": "The least share of a step that must be measured.",
     "run_time": "For weather without a run column: each day's run, UTC.",
+    "eur_per_unit": "For prices in another currency: what one unit of it is worth.",
 }
 _REPEATED = {
-    "column": "NAME=HEADER: the file's header for one of our columns, or for a plant.",
+    "column": "NAME=HEADER: the file's header for one of our columns, or for a plant. Several are summed.",
     "unit": "The unit of power, like kW, kWh or 'kWh counter'; or NAME=UNIT for one column.",
-    "plant_name": "ID=NAME: what the file calls a plant.",
+    "plant_name": "ID=NAME: what the file calls a plant. Several are summed.",
+    "only": "HEADER=VALUE: read only the rows that have this value.",
 }
 
 
@@ -53,15 +56,15 @@ def _layout(flags: dict[str, Any]) -> "Layout":
     from ..config.load import from_options
 
     keys = {name: value for name, value in flags.items() if name in _SINGLE}
-    for flag in _REPEATED:
-        for text in flags.get(flag, ()):
+    for flag, key in (("column", "columns"), ("plant_name", "plant_names"), ("only", "only"), ("unit", "units")):
+        stated: dict[str, list[str]] = defaultdict(list)
+        for text in dict.fromkeys(flags.get(flag, ())):
             name, equals, value = text.partition("=")
-            if equals:
-                keys.setdefault(f"{flag}s", {})[name] = value
-            elif flag == "unit":
-                keys["unit"] = text
-            elif flag == "column":
-                keys.setdefault("columns", {})["power_mw"] = text
-            else:
-                raise InputError(f"--plant-name {text}: write it as ID=NAME.")
-    return from_options(Layout, keys)
+            if not equals and flag in ("plant_name", "only"):
+                raise InputError(f"--{flag.replace('_', '-')} {text}: write it as {_REPEATED[flag].partition(':')[0]}.")
+            stated[name if equals else "power_mw" if flag == "column" else ""].append(value if equals else text)
+        keys[key] = stated
+    if twice := [units for units in keys["units"].values() if len(units) > 1]:
+        raise InputError(f"--unit: {' and '.join(twice[0])} are given for the same columns. Keep one.")
+    units = {name: unit for name, (unit,) in keys["units"].items()}
+    return from_options(Layout, keys | {"unit": units.pop("", None), "units": units})

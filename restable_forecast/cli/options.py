@@ -1,13 +1,30 @@
 """Arguments and options that several commands share."""
 
+import sys
+from collections import Counter
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 if TYPE_CHECKING:
     from ..config import Config
+
+
+class Command(TyperCommand):
+    """Of a flag that takes one value, the last counts. That must not happen in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = Counter(arg.partition("=")[0] for arg in args)
+        for flag in (flag for each in self.params if not each.multiple for flag in each.opts if given[flag] > 1):
+            if self.name == "forget":
+                raise typer.BadParameter("takes one value. Run the command once for each.", param_hint=flag)
+            print(
+                f"Warning: {flag} takes one value, and is given {given[flag]} times. The last counts.", file=sys.stderr
+            )
+        return super().parse_args(ctx, args)
 
 
 def _day(text: str) -> date:

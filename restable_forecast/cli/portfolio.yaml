@@ -23,6 +23,7 @@ production:
     # label: end                       # if 00:10 stands for 00:00 to 00:10
     # unit: kW
     # columns: {wind-1: "Its header"}
+    # plant_names: {wind-1: [T1, T2]}  # a plant is the sum of its turbines
 
 weather:
   # Columns: run, time, plant, then any of u10, v10, u100, v100, t2m, tcc, ghi, or your own.

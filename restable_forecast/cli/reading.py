@@ -8,6 +8,7 @@ import typer
 
 from ..errors import InputError
 from .layout import with_layout
+from .options import Command
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from ..portfolio.steps import Grid
 
 app = typer.Typer(help="Print a file as its contract table, in CSV.", no_args_is_help=True, rich_markup_mode=None)
-File = Annotated[Path, typer.Argument(metavar="FILE")]
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...")]
 Resolution = Annotated[str | None, typer.Option(help="Average to steps of this length, like 15min.")]
 
@@ -53,24 +53,30 @@ def _print(table: "pd.DataFrame", notes: list[str]) -> None:
     sys.stdout.write(csv_text(table))
 
 
-@app.command()
+@app.command(cls=Command)
 @with_layout
 def production(
-    file: File,
+    files: Files,
     layout: "Layout",
     resolution: Resolution = None,
     capacity_mw: Annotated[float | None, typer.Option(min=0, help="For values per unit.")] = None,
 ) -> None:
     """Print measured power as the production table."""
     from ..inputs.tables.production import read_production
+    from ..store.rows import combine
+    from ..store.sums import find_lanes, missing_parts, summed, sums_of
 
-    table, notes = read_production(file, layout, grid=_grid(resolution), capacity=capacity_mw)
+    read = [read_production(file, layout, grid=_grid(resolution), capacity=capacity_mw) for file in files]
+    table, notes = combine("production", [table for table, _ in read]), [note for _, own in read for note in own]
+    lanes = find_lanes(sums_of(layout, table.plant.unique()), table)
+    notes += missing_parts(table, lanes, layout.min_coverage)
+    table = summed(table.drop(columns="partial", errors="ignore"), lanes, layout.min_coverage)
     if "conflict" in table:
         table["power_mw"] = table.power_mw.mask(table.pop("conflict") > 0)
-    _print(table.drop(columns="partial", errors="ignore"), notes)
+    _print(table, notes)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_layout
 def weather(
     files: Files,
@@ -93,7 +99,7 @@ def weather(
     _print(combine("weather", list(tables)), [note for own in notes for note in own])
 
 
-@app.command()
+@app.command(cls=Command)
 @with_layout
 def market(files: Files, layout: "Layout", resolution: Resolution = None) -> None:
     """Print prices as the market table."""

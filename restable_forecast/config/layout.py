@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from .values import ClockTime, Duration, Name, Patterns, Section, Zone, lower_case
+from .values import ClockTime, Duration, Name, Names, Patterns, Section, Zone, lower_case
 
 
 class Layout(Section):
@@ -15,14 +15,16 @@ class Layout(Section):
     decimal: Literal[".", ","] | None = None
     encoding: Name | None = None
     sheet: Name | None = None
-    columns: dict[Name, Name] = Field(default_factory=dict)  # our name or a plant's id: the file's header
+    columns: dict[Name, Names] = Field(default_factory=dict)  # our name or a plant's id: the headers to sum
+    only: dict[Name, Names] = Field(default_factory=dict)  # a header: the values of the rows to read
     plant: Name | None = None  # of a file that holds only one
-    plant_names: dict[Name, Name] = Field(default_factory=dict)  # a plant's id: what the file calls it
+    plant_names: dict[Name, Names] = Field(default_factory=dict)  # a plant's id: what the file calls it, or its parts
     unit: Name | None = None  # of the power columns
     units: dict[Name, Name] = Field(default_factory=dict)  # by column
     interval: Duration | None = None  # between rows
     min_coverage: float = Field(default=0.5, gt=0, le=1)
     run_time: ClockTime | None = None  # UTC, for weather without a `run` column: one run a day
+    eur_per_unit: float | None = Field(default=None, gt=0)  # of the currency that prices are in
 
     @property
     def layout(self) -> "Layout":

@@ -8,6 +8,7 @@ import pandas as pd
 from ..errors import InputError
 from ..store.catalog import Entry
 from ..store.rows import KEYS
+from ..store.sums import spoken_series
 from ..store.view import Snapshot
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,8 @@ def _flag_or_refuse(table: pd.DataFrame, differing: pd.Index, shared: int, new: 
     from .tables.series import is_stray
 
     first = differing.to_frame().iloc[0]
-    problem = f"{new.origin} and {other.origin} give two values for {first.get('plant', 'prices')} at {first.time}."
+    subject = spoken_series(first.get("plant", "prices"))
+    problem = f"{new.origin} and {other.origin} give two values for {subject} at {first.time}."
     if new.kind != "production" or not is_stray(
         differing.get_level_values("time").nunique(), shared // table.plant.nunique()
     ):

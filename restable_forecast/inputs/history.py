@@ -12,6 +12,7 @@ from ..store.catalog import Entry, is_stored
 from ..store.files import digest
 from ..store.holdings import feed_of, reading_of
 from ..store.rows import KEYS, combine, superseded
+from ..store.sums import plants_in
 from ..store.view import Snapshot
 
 log = logging.getLogger(__name__)
@@ -64,7 +65,7 @@ class History:
         before = self.snapshot.part(old)
         self.altered |= old.kind in LEARNED and superseded(old.kind, before, table)[1]
         if "plant" in before:
-            departed = before[~before.plant.isin([plant.id for plant in self.snapshot.config.plants])]
+            departed = before[~plants_in(before).isin([plant.id for plant in self.snapshot.config.plants])]
             self.entries.append(self._staged(replace(old, gone=True), departed))
 
     def _without(self, entry: Entry, new: Entry, table: pd.DataFrame) -> Entry:

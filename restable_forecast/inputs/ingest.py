@@ -18,6 +18,8 @@ from ..progress import progress
 from ..store.catalog import Entry, Holding, commit, is_stored
 from ..store.files import digest, file_digest
 from ..store.holdings import STEPPED, matches, open_holding, reading_of, settle
+from ..store.rows import combine
+from ..store.sums import Lanes, find_lanes, plants_in, sums_of
 from ..store.view import Snapshot
 from .clashes import with_clashes_flagged
 from .find import Found, find_files
@@ -62,16 +64,31 @@ def ingesting(config: Config, store: Path, set_aside: bool = False) -> Iterator[
         entry.part: history.snapshot.staged[entry.part] for entry in tables if entry.part in history.snapshot.staged
     }
     corrections = holding.corrections + history.altered
-    yield Snapshot(config, store, (*tables, *gridded), staged, tuple(problems.found), corrections, holding.renamed)
+    snapshot = Snapshot(config, store, (*tables, *gridded), staged, tuple(problems.found), corrections, holding.renamed)
+    lanes = _lanes(snapshot, holding.lanes)
+    yield replace(snapshot, lanes=lanes)
 
     def updated(now: Holding | None) -> Holding:
         if now and stored and _tables_of(now) != _tables_of(stored):  # another ingest was faster, and may know more
             return now
         others = (now if now and now != stored else holding).entries
-        return replace(holding, entries=(*(e for e in others if not _is_table(e)), *tables), corrections=corrections)
+        return replace(
+            holding, entries=(*(e for e in others if not _is_table(e)), *tables), corrections=corrections, lanes=lanes
+        )
 
     if staged or updated(stored) != stored:
         commit(store, config.name, updated, staged)
+
+
+def _lanes(snapshot: Snapshot, known: Lanes) -> Lanes:
+    """Found anew, from all that is stored, when measurements have come."""
+    sums = {fingerprint: [part for lane in lanes for part in lane] for fingerprint, lanes in known.items()}
+    for source in snapshot.config.production:
+        sums |= sums_of(source, (plant.id for plant in snapshot.config.plants))
+    entries = snapshot.select("production")
+    if not sums or (sums.keys() == known.keys() and not any(entry.part in snapshot.staged for entry in entries)):
+        return known
+    return find_lanes(sums, combine("production", snapshot.tables(entries, None, None)))
 
 
 def _is_table(entry: Entry) -> bool:
@@ -178,7 +195,7 @@ def _check_patterns(config: Config, section: str, patterns: tuple[str, ...], gon
 def _warn_of_scale(config: Config, path: Path, table: pd.DataFrame) -> None:
     """Kilowatts taken for megawatts must not wait for someone to run `check`."""
     table = table.iloc[np.random.default_rng(0).integers(len(table), size=min(100_000, 2 * len(table)))]
-    medians = table.power_mw.where(table.power_mw > 0).groupby(table.plant, observed=True).median()
+    medians = table.power_mw.where(table.power_mw > 0).groupby(plants_in(table).to_numpy()).median()
     if too_large := [plant.id for plant in config.plants if medians.get(plant.id, 0) > 2 * plant.capacity_mw]:
         log.warning(
             f"{path}: the power of {listed(too_large)} is far above `capacity_mw`, and is flagged. Check "

@@ -76,6 +76,7 @@ class Holding:
     path: str = ""  # of the portfolio file, relative to the store: a portfolio that changes its name keeps its rows
     names: dict[str, list[str]] = field(default_factory=dict)  # by plant: what its files call it
     renamed: dict[str, str] = field(default_factory=dict)  # former plant ids: their present ones
+    lanes: dict[str, list[list[str]]] = field(default_factory=dict)  # of the plants that are sums
     corrections: int = 0  # how often measurements or weather that were already stored have changed
 
     def with_entries(self, entries: list[Entry]) -> "Holding":

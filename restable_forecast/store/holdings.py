@@ -18,7 +18,18 @@ from .catalog import UNCLAIMED, Entry, Holding, commit, read_catalog
 from .view import Snapshot
 
 STEPPED = ("production", "market")  # the kinds that are stored by step
-MEANINGS = ("timezone", "label", "date_order", "decimal", "unit", "units", "interval", "run_time", "sheet")
+MEANINGS = (
+    "timezone",
+    "label",
+    "date_order",
+    "decimal",
+    "unit",
+    "units",
+    "interval",
+    "run_time",
+    "only",
+    "eur_per_unit",
+)
 
 
 def open_holding(config: Config, store: Path) -> tuple[Holding | None, Holding]:
@@ -53,7 +64,9 @@ def matches(entry: Entry, pattern: str) -> bool:
 
 def reading_of(layout: Layout) -> dict[str, Any]:
     stated = layout.model_dump(mode="json", include=set(MEANINGS), exclude_defaults=True)
-    return stated | {f"columns.{key}": layout.columns[key] for key in ("time", "power_mw") if key in layout.columns}
+    return stated | {
+        f"columns.{key}": list(layout.columns[key]) for key in ("time", "power_mw") if key in layout.columns
+    }
 
 
 def _claim(config: Config, store: Path, unclaimed: Holding) -> Holding:
@@ -112,10 +125,10 @@ def composed(first: dict[str, str], then: dict[str, str]) -> dict[str, str]:
 
 
 def _names_in_files(config: Config) -> dict[str, list[str]]:
-    names = defaultdict(list)
+    names: dict[str, list[str]] = defaultdict(list)
     for source in config.production:
-        for plant, name in (source.columns | source.plant_names).items():
-            names[plant].append(name)
+        for plant, own in (source.columns | source.plant_names).items():
+            names[plant] += own
         if source.plant:
             names[source.plant].append(f"the plant of {' '.join(source.files)}")
     return {plant.id: names.get(plant.id, [plant.id]) for plant in config.plants}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..config import Config
-from ..portfolio.steps import Grid, averaged
+from ..portfolio.steps import Grid, averaged_with_conflicts
 
 KEYS = {
     "production": ["time", "plant"],
@@ -43,6 +43,11 @@ def superseded(kind: str, old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.Data
     return left.reset_index(), altered
 
 
+def least_coverage(config: Config) -> float:
+    """For what is averaged or summed after it was read."""
+    return max(source.min_coverage for source in config.production)
+
+
 def on_grid(config: Config, table: pd.DataFrame, step: int) -> pd.DataFrame:
     """Rows of `step` seconds, averaged to the portfolio's steps as the readers would."""
     if "plant" in table and len(table):
@@ -50,16 +55,11 @@ def on_grid(config: Config, table: pd.DataFrame, step: int) -> pd.DataFrame:
             on_grid(config, own.drop(columns="plant"), step).assign(plant=plant)
             for plant, own in table.groupby("plant", observed=True)
         ]
-        return pd.concat(parts)[table.columns].sort_values("time", kind="stable", ignore_index=True)
+        return pd.concat(parts).reindex(columns=table.columns).sort_values("time", kind="stable", ignore_index=True)
     if table.empty:
         return table
     table = table.sort_values("time")
-    columns = {name: table[name].to_numpy(float) for name in table if name != "time"}
-    if "conflict" in columns:
-        columns["conflict"] = np.nan_to_num(columns["conflict"])
-    least = config.production[0].min_coverage
-    starts = pd.DatetimeIndex(table.time).as_unit("us").asi8
-    starts, columns = averaged(starts, np.full(len(starts), step * 10**6), columns, Grid.of(config), least)
-    if "conflict" in columns:
-        columns["conflict"] = np.where(columns["conflict"] > 0, 1, np.nan)
+    columns = {name: table[name].to_numpy(float) for name in table.dropna(axis=1, how="all") if name != "time"}
+    starts, lengths = pd.DatetimeIndex(table.time).as_unit("us").asi8, np.full(len(table), step * 10**6)
+    starts, columns = averaged_with_conflicts(starts, lengths, columns, Grid.of(config), least_coverage(config))
     return pd.DataFrame({"time": pd.to_datetime(starts, unit="us", utc=True).as_unit("us")} | columns)

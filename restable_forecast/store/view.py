@@ -12,7 +12,8 @@ from ..errors import InputError
 from ..portfolio.calendar import day_start, local_day
 from .catalog import Entry, part_path
 from .files import digest
-from .rows import combine, on_grid
+from .rows import combine, least_coverage, on_grid
+from .sums import Lanes, plant_of, summed
 
 END_OF_TIME = pd.Timestamp("2250-01-01", tz="UTC")
 
@@ -26,8 +27,9 @@ class Snapshot:
     entries: tuple[Entry, ...]  # where two hold the same row, the later one counts
     staged: dict[str, pd.DataFrame] = field(default_factory=dict)  # parts that are not written yet
     set_aside: tuple[str, ...] = ()  # why an unattended ingest passed over a file
-    corrections: int = 0  # these two as in `Holding`
+    corrections: int = 0  # these three as in `Holding`
     renamed: dict[str, str] = field(default_factory=dict)
+    lanes: Lanes = field(default_factory=dict)
 
     @property
     def fingerprint(self) -> str:
@@ -41,7 +43,9 @@ class Snapshot:
         table = self._stored(entry, start, end)
         if not entry.renamed:
             return table
-        return table.assign(plant=table.plant.astype(str).replace(entry.renamed).astype("category"))
+        plants = {series: plant_of(series) for series in table.plant.unique()}
+        names = {series: entry.renamed.get(plant, plant) + series[len(plant) :] for series, plant in plants.items()}
+        return table.assign(plant=table.plant.astype(str).map(names).astype("category"))
 
     def _stored(self, entry: Entry, start: pd.Timestamp | None, end: pd.Timestamp | None) -> pd.DataFrame:
         if entry.part in self.staged:
@@ -61,7 +65,10 @@ class Snapshot:
         self, kind: str, source: str = "", start: pd.Timestamp | None = None, end: pd.Timestamp | None = None
     ) -> pd.DataFrame:
         """A contract table, whenever its rows became known. Forecasts read through `as_of` instead."""
-        return combine(kind, self.tables(self.select(kind, source), start, end))
+        return self.by_plant(combine(kind, self.tables(self.select(kind, source), start, end)))
+
+    def by_plant(self, table: pd.DataFrame) -> pd.DataFrame:
+        return summed(table, self.lanes, least_coverage(self.config))
 
     def is_usable(self, entry: Entry) -> bool:
         """A price holds through its interval, but a mean says nothing of the power within it."""
@@ -105,7 +112,7 @@ class View:
             delay = timedelta(seconds=seconds)
             last = min(self.moment - self.config.resolution - delay, end or END_OF_TIME)
             tables += [table.assign(delay=delay) for table in self._snapshot.tables(list(entries), start, last)]
-        return combine("production", tables)
+        return self._snapshot.by_plant(combine("production", tables))
 
     def delays(self, production: pd.DataFrame) -> dict[str, timedelta]:
         """By plant: the delay of its newest row among those that `production` has given."""

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ...config import Layout
 from ...errors import InputError
+from .cells import read_sheet
 from .numbers import numbers
-from .production import POWER_NAMES
-from .series import PLANT_NAMES, in_order, plants_of, rows_by_plant
-from .sheet import read_sheet
+from .power_columns import POWER_NAMES
+from .series import PLANT_NAMES, in_order, plants_of, rows_by_name
 from .times import TIME_NAMES, as_instants, read_times, refuse_skipped, time_columns
 from .units import FREQUENCY, POWER
 
@@ -55,7 +55,7 @@ def read_delivery(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
                 sheet.refuse(column, own < 0, "is negative. Give reserved capacities as magnitudes")
     refuse_skipped(sheet, times, ~np.isnan(values["power_mw"]))
     tables = []
-    for plant, rows in rows_by_plant(plants, times.known):
+    for plant, rows in rows_by_name(plants.codes, plants.categories, times.known):
         at, columns = in_order(sheet, plant, rows, times.at, values)
         tables.append(pd.DataFrame({"time": as_instants(at), "plant": plant} | columns))
     if not tables:

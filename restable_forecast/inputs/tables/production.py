@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from ...config import Layout
-from ...errors import InputError, listed, suggest
-from ...portfolio.steps import AN_HOUR, Grid, averaged, row_lengths, spoken
-from .numbers import is_numeric, numbers
-from .series import PLANT_NAMES, Columns, in_order, plants_of, rows_by_plant
-from .sheet import Sheet, read_sheet
+from ...errors import InputError, listed
+from ...measurements.quality import out_of_range
+from ...portfolio.steps import AN_HOUR, Grid, averaged_with_conflicts, row_lengths, spoken
+from ...store.sums import SEPARATOR, series_of, spoken_series
+from .cells import read_sheet
+from .header import key_of
+from .numbers import numbers
+from .power_columns import OPTIONAL, POWER_NAMES, long_columns, wide_columns
+from .series import PART_NAMES, PLANT_NAMES, Columns, in_order, names_of, rows_by_name, stem_in
+from .sheet import Sheet
 from .times import TIME_NAMES, Times, as_instants, read_times, refuse_skipped, time_columns
 from .units import ENERGY, PER_UNIT, POWER
 
-POWER_NAMES = ("power", "active_power", "production", "generation", "energy", "leistung", "wirkleistung", "puissance")
-OPTIONAL = {
-    "available_capacity_mw": ("available_capacity",),
-    "available_power_mw": ("available_power", "possible_power"),
-    "withheld_mw": ("withheld", "withheld_power"),
-}
 _NAMES = ("time", *TIME_NAMES, "plant", *PLANT_NAMES, *POWER_NAMES, *OPTIONAL)
+MOST_SPIKES = 0.2  # of the values other than zero
 SPARSE_ROWS = 12  # fewer do not tell a coarse interval from holes
 
 
@@ -39,80 +39,47 @@ def read_production(
     grid: Grid | None = None,
     capacity: float | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The contract table, and what was decided. Without a portfolio's `grid`, rows keep their times."""
-    ids = list(capacities) if capacities else None
-    sheet = read_sheet(path, layout, [*_NAMES, *(ids or ())])
-    plant_column = sheet.find("plant", PLANT_NAMES)
+    """The contract table, with a series for each part of a sum, and what was decided.
+
+    Without a portfolio's `grid`, rows keep their times.
+    """
+    ids, stated = (
+        list(capacities) if capacities else None,
+        [name for own in layout.plant_names.values() for name in own],
+    )
+    sheet = read_sheet(path, layout, [*_NAMES, *(ids or ()), *stated])
+    plant_column = sheet.find("plant", PLANT_NAMES + PART_NAMES * bool(stated))
     clock = time_columns(sheet, (plant_column,))
-    wide = _wide_columns(sheet, ids, clock) if plant_column is None and not layout.plant else {}
-    plants = None if wide else plants_of(sheet, plant_column, ids)
-    times = read_times(sheet, clock, None if plants is None else plants.codes)
-    layouts = {plant: {"power_mw": column} for plant, column in wide.items()} or {
-        "": _long_columns(sheet, [plant_column, *clock])
-    }
+    is_long = plant_column is not None or stem_in(sheet) or "power_mw" in layout.columns
+    wide = (
+        {}
+        if is_long or (layout.plant and layout.plant not in layout.columns | layout.plant_names)
+        else wide_columns(sheet, ids, clock)
+    )
+    codes, called = (None, []) if wide else names_of(sheet, plant_column, ids)
+    times = read_times(sheet, clock, codes)
+    selections = [(owner, {"power_mw": column}) for owner, column in wide.items()] or long_columns(
+        sheet, [plant_column, *clock]
+    )
     tables = {}
-    for owner, columns in layouts.items():
+    for (owner, heading), columns in selections:
         quantities = {name: _quantity(sheet, owner or name, column, name) for name, column in columns.items()}
         values = {name: numbers(sheet, column) for name, column in columns.items()}
         refuse_skipped(sheet, times, np.abs(values["power_mw"]) > 0)
-        parts = [(owner, np.flatnonzero(times.known))] if plants is None else rows_by_plant(plants, times.known)
-        for plant, rows in parts:
-            size = capacities[plant] if capacities else capacity
-            tables[plant] = _series(sheet, plant, times, rows, quantities, values, size, grid)
-    used = {plant_column, *clock, *(column for columns in layouts.values() for column in columns.values())}
+        found = (
+            [((owner, heading), np.flatnonzero(times.known))]
+            if codes is None
+            else rows_by_name(codes, called, times.known)
+        )
+        for (plant, name), rows in found:
+            series, size = series_of(layout, plant, name, heading), capacities[plant] if capacities else capacity
+            tables[series] = _series(sheet, series, times, rows, quantities, values, size, grid)
+    used = {plant_column, *clock, *(column for _, columns in selections for column in columns.values())}
     if unused := [header.text for column, header in enumerate(sheet.headers) if column not in used and header.text]:
         sheet.note(f"columns not used: {listed(unused)}")
     notes = sheet.notes
-    del sheet, times, values, plants  # the text takes more memory than the table
-    return _joined(path, tables, ids or list(tables)), notes
-
-
-def _wide_columns(sheet: Sheet, ids: list[str] | None, clock: list[int]) -> dict[str, int]:
-    stated = [name for name in sheet.layout.columns if name not in ("time", "date", "plant", "power_mw", *OPTIONAL)]
-    for name in stated if ids else ():
-        if name not in (ids or ()):
-            raise InputError(
-                f"{sheet.path}: `columns` has '{name}', an unknown plant. {suggest(name, [*(ids or ()), 'power_mw'])}"
-            )
-    if ids or stated:
-        called = sheet.layout.plant_names
-        found = {plant: sheet.find(plant, [called.get(plant, plant), f"{plant} power"]) for plant in ids or stated}
-        return {plant: column for plant, column in found.items() if column is not None}
-    others = [
-        column
-        for column in sheet.cells
-        if column not in clock and sheet.headers[column].text and is_numeric(sheet, column)
-    ]
-    if sheet.find("power_mw", POWER_NAMES) is not None or len(others) < 2:
-        return {}
-    with_unit = [column for column in others if sheet.headers[column].unit in POWER | ENERGY] or others
-    with_unit = [column for column in with_unit if "capacity" not in sheet.headers[column].name] or with_unit
-    named = {_plant_name(sheet, column): column for column in with_unit}
-    if len(named) < len(with_unit):
-        raise sheet.lacks("power_mw")
-    sheet.note(f"columns taken for plants: {listed(named)}")
-    return named
-
-
-def _plant_name(sheet: Sheet, column: int) -> str:
-    header = sheet.headers[column]
-    start = header.text.casefold().rfind(header.unit) if header.unit else -1
-    return header.text[:start].rstrip(" _[(/,") if start > 0 else header.text
-
-
-def _long_columns(sheet: Sheet, taken: list[int | None]) -> dict[str, int]:
-    optional = {name: column for name, aliases in OPTIONAL.items() if (column := sheet.find(name, aliases)) is not None}
-    if (power := sheet.find("power_mw", POWER_NAMES)) is None:
-        others = [
-            c
-            for c in sheet.cells
-            if c not in (*taken, *optional.values()) and sheet.headers[c].text and is_numeric(sheet, c)
-        ]
-        others = [column for column in others if sheet.headers[column].unit in POWER | ENERGY] or others
-        if len(others) != 1:
-            raise sheet.lacks("power_mw")
-        power = others[0]
-    return {"power_mw": power} | optional
+    del sheet, times, values, codes  # the text takes more memory than the table
+    return _joined(path, tables, list(dict.fromkeys([*(ids or ()), *tables]))), notes
 
 
 def _quantity(sheet: Sheet, key: str, column: int, name: str) -> Quantity:
@@ -128,7 +95,7 @@ def _quantity(sheet: Sheet, key: str, column: int, name: str) -> Quantity:
 
 def _series(
     sheet: Sheet,
-    plant: str,
+    series: str,
     times: Times,
     rows: np.ndarray,
     quantities: dict[str, Quantity],
@@ -136,6 +103,7 @@ def _series(
     capacity: float | None,
     grid: Grid | None,
 ) -> tuple[np.ndarray, Columns]:
+    plant, is_part = spoken_series(series), SEPARATOR in series
     at, columns = in_order(sheet, plant, rows, times.at, values, strays=True)
     power, layout = quantities["power_mw"], sheet.layout
     kind = power.kind or _kind_of_energy(sheet, power, columns["power_mw"]) if power.unit in ENERGY else ""
@@ -157,6 +125,8 @@ def _series(
         reset = (rise < 0) | (np.r_[0, rise[:-1]] < 0) & (rise >= -np.r_[0, rise[:-1]])
         columns["power_mw"] = np.where(reset | (np.diff(at, append=0) != lengths), np.nan, rise)
     for name, quantity in quantities.items():
+        if quantity.unit in PER_UNIT and is_part:
+            raise InputError(f"{sheet.path}: values per unit cannot be summed. Export {plant} in kW.")
         if quantity.unit in PER_UNIT and not capacity:
             raise InputError(f"{sheet.path}: values per unit need the plant's capacity. Give --capacity-mw.")
         factor = (POWER | ENERGY).get(quantity.unit) or PER_UNIT[quantity.unit] * (capacity or 0)
@@ -168,23 +138,34 @@ def _series(
         f"every {spoken(np.median(lengths))}"
     )
     starts = at - lengths if label == "end" else at
+    if grid and capacity and np.median(lengths) < grid.step:
+        _drop_spikes(sheet, plant, columns["power_mw"], capacity)
+    if is_part:
+        columns["covered"] = 1.0 * ~np.isnan(columns["power_mw"])
     if not grid:
         return starts, columns
-    if "conflict" in columns:
-        columns["conflict"] = np.nan_to_num(columns["conflict"])
     begins_within_a_step = (starts[0] - grid.origin) % grid.step != 0
-    starts, columns = averaged(starts, lengths, columns, grid, layout.min_coverage)
+    starts, columns = averaged_with_conflicts(starts, lengths, columns, grid, layout.min_coverage)
     if begins_within_a_step:
         columns["partial"] = np.r_[1.0, np.full(len(starts) - 1, np.nan)]
-    if "conflict" in columns:
-        columns["conflict"] = np.where(columns["conflict"] > 0, 1, np.nan)
     return starts, columns
+
+
+def _drop_spikes(sheet: Sheet, plant: str, power: np.ndarray, capacity: float) -> None:
+    """In a mean they would look plausible. Where they are many, the unit is wrong, and that must stay visible."""
+    spikes = out_of_range(power / capacity)
+    if 0 < spikes.sum() <= MOST_SPIKES * np.count_nonzero(np.abs(power) > 0):
+        sheet.note(
+            f"{spikes.sum()} impossible values of {plant}, such as {power[spikes][0]:g} MW, are left out of the means"
+        )
+        power[spikes] = np.nan
 
 
 def _kind_of_energy(sheet: Sheet, quantity: Quantity, values: np.ndarray) -> str:
     moves = np.diff(values[~np.isnan(values)])
     rises, falls = (moves > 0).sum(), (moves < 0).sum()
-    if rises <= 3 * falls or not rises:
+    per_time_unit = any(key_of(row[0]) in ("timeunit", "time_unit") for row in sheet.preamble if row)
+    if rises <= 3 * falls or not rises or (per_time_unit and rises < 20):
         return "interval"
     if rises >= 20 and rises >= 7 * falls:
         return "counter"
@@ -200,9 +181,7 @@ def _joined(path: Path, tables: dict[str, tuple[np.ndarray, Columns]], ids: list
         raise InputError(f"{path}: holds no values. Export it again, check `min_coverage`, or leave it out of `files`.")
     at = np.concatenate([at for at, _ in tables.values()])
     order = np.argsort(at, kind="stable")
-    codes = np.repeat(
-        np.array([ids.index(plant) for plant in tables], dtype=np.int32), [len(at) for at, _ in tables.values()]
-    )
+    codes = np.repeat(pd.Index(ids).get_indexer(list(tables)).astype(np.int32), [len(at) for at, _ in tables.values()])
     table = {"time": as_instants(at[order]), "plant": pd.Categorical.from_codes(codes[order], ids)}
     for name in dict.fromkeys(name for _, columns in tables.values() for name in columns):
         table[name] = np.concatenate([columns.get(name, np.full(len(at), np.nan)) for at, columns in tables.values()])[

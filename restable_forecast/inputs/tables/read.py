@@ -22,7 +22,7 @@ def read_table(path: Path, kind: str, layout: Layout, config: Config) -> tuple[p
     # The readers have checked each value, and can name its line. This guards the columns and their types.
     contracts.result().CONTRACTS[kind].validate(
         table[:1000]
-        .drop(columns="partial", errors="ignore")
+        .drop(columns=["partial", "covered"], errors="ignore")
         .rename(columns={"time": "start"} if kind == "outages" else {})
     )
     return table, notes
