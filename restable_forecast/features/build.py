@@ -103,7 +103,7 @@ def _last_known_day(view: View, steps: pd.DataFrame) -> pd.DataFrame:
     delay = max(source.delay for source in config.production)
     production = view.production(steps.issued_at.min() - delay - (PERSISTENCE_DAYS + 2) * DAY)
     # Whether a value is stuck depends on later ones, which the earlier issue times must not see.
-    power = _offerable(config, observe(config, production).without("stuck").trusted)
+    power = _offerable(config, observe(config, production, hindsight=False).trusted)
     power.index = calendar.wall_clock(power.index.to_series(), zone)
     power = power[~power.index.duplicated()]
     first_unknown_day = calendar.wall_clock(steps.issued_at - delay, zone).dt.normalize()

@@ -3,6 +3,7 @@
 Columns are named `SOURCE:VARIABLE@LAG`, with the lag in hours: `gfs:speed100@-1`. Lags stay within the run.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
@@ -12,6 +13,7 @@ import pandas as pd
 
 from ..config import Config, Plant
 from ..contracts.variables import is_step_mean
+from ..errors import listed
 from ..portfolio.calendar import seconds
 from ..portfolio.sun import clear_sky
 from ..store.view import View
@@ -38,6 +40,24 @@ def split_name(column: str) -> tuple[str, str, int]:
     source, _, rest = column.partition(":")
     variable, _, lag = rest.rpartition("@")
     return source, variable, int(lag)
+
+
+def undriven(config: Config, columns: dict[str, list[str]]) -> str:
+    """A sentence on the plants whose predictors lack what drives them. A column of the user's own may stand for it."""
+    texts = []
+    for technology, needed, aside in (("wind", "wind", "t2m"), ("pv", "radiation", r"t2m|[uv]\d+|speed\d+|wind_speed")):
+        blind = [
+            plant.id
+            for plant in config.plants
+            if plant.technology == technology
+            and plant.id in columns
+            and all(
+                re.fullmatch(rf"({aside}|(wind_)?direction\d*)(_\w+)?", split_name(name)[1])
+                for name in columns[plant.id]
+            )
+        ]
+        texts += [f"the weather of {listed(blind)} has no {needed}"] * bool(blind)
+    return f"{', and '.join(texts)}. `restable check` lists what was read; add the missing fields." if texts else ""
 
 
 @dataclass(frozen=True)

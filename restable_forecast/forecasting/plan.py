@@ -17,6 +17,7 @@ from ..contracts.levels import LEVELS
 from ..errors import listed
 from ..features.build import WeatherChoice
 from ..features.examples import MIN_DAYS
+from ..features.weather import undriven
 from ..models import MODELS
 from ..portfolio.availability import in_service, membership
 from ..portfolio.calendar import wall_clock
@@ -143,6 +144,8 @@ def _history_warnings(workspace: Workspace, candidate: Candidate, counted: np.nd
             f"Under {MIN_DAYS} days of measurements on {workspace.period.fitted_on} for {listed(young)}: the rest "
             "of the history is borrowed from similar plants."
         )
+    if blind := undriven(workspace.job.config, workspace.profile(WeatherChoice(candidate.sources)).columns):
+        warnings.append(f"The forecast is poor: {blind}")
     if silent.any():
         warnings.append(f"Too few measurements of {_where(workspace, silent)}: counted as producing nothing.")
     unchecked = LEVELS[LEVELS * 24 * max(days.values()) < CASES_TO_CHECK]

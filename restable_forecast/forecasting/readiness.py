@@ -8,6 +8,7 @@ from ..config import DAY, HOUR
 from ..errors import InputError, listed
 from ..features.build import WeatherChoice, training_examples
 from ..features.examples import MIN_DAYS
+from ..features.weather import undriven
 from ..models import MODELS
 from ..portfolio import calendar
 from ..store.view import Snapshot
@@ -69,6 +70,8 @@ def readiness(snapshot: Snapshot, name: str) -> str:
         return f"{name} has no `weather`, so only the models climatology and persistence work."
     if not history.predictors:
         return f"{name} is not ready: {_no_weather(snapshot, name, sources, last.date())}"
+    if blind := undriven(config, {plant: list(table) for plant, table in history.predictors.items()}):
+        return f"{name} is not ready: {blind}"
     return (
         f"{name} is ready: {len(history.predictors)} of {len(history.plants)} plants have weather and history, "
         f"of up to {days:g} days."

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..config import DAY, Config, Plant
+from ..measurements.quality import is_too_windy
 from ..portfolio.calendar import seconds
 from ..portfolio.sun import position
 
@@ -11,14 +12,24 @@ LEAST_DAYS = 7
 
 
 def suspicions(config: Config, plant: Plant, power: pd.Series, forecast: pd.Series | None) -> list[str]:
-    """`power` is in MW by time, and `forecast` is the plant's `quality.driver`."""
+    """`power` is in MW by time, as it was read, and `forecast` is the plant's `quality.driver`."""
     output = power.dropna() / plant.capacity_mw
     if output.empty:
         return []
     long_enough = len(output) * config.resolution >= LEAST_DAYS * DAY
+    if output.quantile(0.05) < -0.1 and output.quantile(0.95) < 0.05:
+        most = "no value is above 0" if output.max() <= 0 else "hardly a value is above 0"
+        return [f"{plant.id}: {most}, so its sign is likely reversed. Export production as positive numbers."]
+    output = output.clip(lower=0)
     found = [wrong_scale(plant, output, long_enough)]
+    if forecast is not None and is_too_windy(forecast):
+        found.append(
+            f"The mean wind at {plant.id} is {forecast.mean():.1f} m/s, which no site has: likely km/h. State that in "
+            "the weather's `units`."
+        )
     if long_enough and plant.technology == "pv" and plant.site:
-        found.append(_clock(plant, _shift_from_sun(output, plant.site, config.resolution.seconds), "the sun", 0.6))
+        shift = _shift_from_sun(output, plant.site, config.resolution.seconds)
+        found.append(text + _longitude(plant.site[1], shift) if (text := _clock(plant, shift, "the sun", 0.6)) else "")
     elif long_enough and plant.technology == "wind" and forecast is not None:
         found.append(
             _clock(plant, _shift_from_forecast(output, forecast, config.resolution.seconds), "its wind forecast", 0.9)
@@ -44,6 +55,14 @@ def _clock(plant: Plant, hours: float, reference: str, tolerated: float) -> str:
     )
 
 
+def _longitude(stated: float, hours: float) -> str:
+    """The sun moves by 15 degrees an hour."""
+    fitting = (stated - 15 * hours + 180) % 360 - 180
+    if abs(fitting + stated) < 5:
+        return f" Or the sign of its `longitude` is wrong: it fits {-stated:g}, and east is positive."
+    return f" Or its `longitude` is wrong: it fits about {fitting:.0f}."
+
+
 def _shift_from_sun(output: pd.Series, site: tuple[float, float], step: int) -> float:
     """From the middle of the hours of light, which a panel's orientation hardly moves. The worse of the half-years
     counts, since a forgotten summer time shifts only one."""
@@ -61,5 +80,7 @@ def _shift_from_forecast(output: pd.Series, forecast: pd.Series, step: int) -> f
     if covered.sum() * step < LEAST_DAYS * 86400 or output[covered].nunique() < 2 or forecast.nunique() < 2:
         return np.nan
     shifts, ranks, wind = np.arange(-12, 12.1, 0.25), output[covered].rank().to_numpy(), forecast.rank().to_numpy()
-    fit = [np.corrcoef(ranks, np.interp(middles[covered] - 3600 * shift, times, wind))[0, 1] for shift in shifts]
-    return shifts[np.argmax(fit)] if max(fit) > 0.5 else np.nan
+    correlations = [
+        np.corrcoef(ranks, np.interp(middles[covered] - 3600 * shift, times, wind))[0, 1] for shift in shifts
+    ]
+    return shifts[np.argmax(correlations)] if max(correlations) > 0.5 else np.nan

@@ -13,7 +13,17 @@ from ..portfolio.nodes import Members
 from ..store.view import View
 from . import quality
 
-FLAGS = ("out_of_range", "stuck", "pv_at_night", "reduced_capacity", "curtailed", "outage", "conflict")
+FLAGS = (
+    "out_of_range",
+    "stuck",
+    "pv_at_night",
+    "reduced_capacity",
+    "curtailed",
+    "outage",
+    "conflict",
+    "interpolated",
+    "plateau",
+)
 WRONG = (
     "out_of_range",
     "stuck",
@@ -49,9 +59,6 @@ class Observations:
         """What the weather alone explains."""
         return self.power.mask(self.flagged)
 
-    def without(self, flag: str) -> "Observations":
-        return replace(self, flags={name: marked for name, marked in self.flags.items() if name != flag})
-
     def of(self, members: Members) -> pd.DataFrame:
         """A node's `power` (NaN if any plant's is), that of its `largest` producer, and whether any plant's value
         is `flagged`, or `wrong`."""
@@ -74,8 +81,10 @@ class Observations:
         return pd.concat(tables).sort_values(["time", "plant"], kind="stable", ignore_index=True)
 
 
-def observe(config: Config, production: pd.DataFrame, outages: pd.DataFrame | None = None) -> Observations:
-    """With every flag that needs no weather."""
+def observe(
+    config: Config, production: pd.DataFrame, outages: pd.DataFrame | None = None, *, hindsight: bool = True
+) -> Observations:
+    """With every flag that needs no weather; without `hindsight`, only those that need no later value either."""
     ids, step = [plant.id for plant in config.plants], config.resolution.seconds
     row, times = pd.factorize(production.time, sort=True)
     column = pd.Index(ids).get_indexer(production.plant)
@@ -95,7 +104,6 @@ def observe(config: Config, production: pd.DataFrame, outages: pd.DataFrame | No
         reduced |= in_service(config, outages, times) < 1
     flags = {
         "out_of_range": quality.out_of_range(output),
-        "stuck": np.column_stack([quality.stuck(own, step) for own in output.T]),
         "pv_at_night": np.column_stack(
             [quality.pv_at_night(own, starts, step, plant) for own, plant in zip(output.T, config.plants, strict=True)]
         ),
@@ -103,6 +111,11 @@ def observe(config: Config, production: pd.DataFrame, outages: pd.DataFrame | No
         "curtailed": quality.curtailed(output, by_plant("available_power_mw") / installed),
         "conflict": by_plant("conflict") > 0,
     }
+    if hindsight:
+        flags["plateau"] = np.column_stack([quality.plateau(own, step) for own in output.T])
+        flags["stuck"] = np.column_stack([quality.stuck(own, step) for own in output.T]) & ~flags["plateau"]
+        lines = (quality.interpolated(own, step, capacity) for own, capacity in zip(power.T, installed, strict=True))
+        flags["interpolated"] = np.column_stack(list(lines))
     return Observations(
         pd.DataFrame(power.clip(min=0), times, ids),
         {name: pd.DataFrame(marked & ~np.isnan(power), times, ids) for name, marked in flags.items()},

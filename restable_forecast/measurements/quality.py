@@ -10,6 +10,9 @@ from ..portfolio.sun import position
 PLAUSIBLE = (-0.1, 1.25)  # a plant draws a little, and a stated capacity is often a little low
 IDLE = 0.005
 STUCK_SECONDS, STUCK_STEPS = 3 * 3600, 6
+LINE_SECONDS, LINE_STEPS = 6 * 3600, 8
+PLATEAU_SECONDS, PLATEAU_WIDTH = 3 * 3600, 0.006  # per unit, to each side
+MOST_MEAN_WIND = 17.0  # m/s. No site has more, over days on end
 DARK_BELOW_DEGREES, MOST_AT_NIGHT = -6.0, 0.02
 # Forecast weather in which a plant surely produces. In a storm, turbines stop for good reason.
 PRODUCTIVE = {"speed100": (9, 20), "wind_speed": (9, 20), "speed10": (7, 16), "ghi": (350, np.inf)}
@@ -35,6 +38,42 @@ def stuck_so_far(output: np.ndarray, step: int) -> np.ndarray:
     position = np.arange(len(output))
     began = np.maximum.accumulate(np.where(np.diff(output, prepend=np.nan) != 0, position, 0))
     return (position - began >= max(STUCK_STEPS, STUCK_SECONDS / step)) & (output > 4 * IDLE) & (output < 0.95)
+
+
+def interpolated(power: np.ndarray, step: int, capacity: float) -> np.ndarray:
+    """A sloping straight line for hours, as exact as the values' rounding lets it be. `power` is in MW."""
+    known = power[~np.isnan(power)][:10_000]
+    rounding = next((10.0**-n for n in range(7) if np.allclose(known.round(n), known, rtol=0, atol=1e-9)), 0)
+    tolerance = np.clip(1.01 * rounding, 1e-5 * capacity, 2e-3 * capacity)
+    straight, marked = np.abs(np.diff(power, 2)) <= tolerance, np.zeros(len(power), dtype=bool)
+    for start, end in _spells(straight, max(LINE_STEPS, LINE_SECONDS // step) - 2):
+        own = power[start : end + 2]
+        off_line = np.abs(own - np.linspace(own[0], own[-1], len(own))).max()
+        marked[start : end + 2] = off_line <= tolerance and abs(own[-1] - own[0]) > max(10 * tolerance, 0.02 * capacity)
+    return marked
+
+
+def plateau(output: np.ndarray, step: int) -> np.ndarray:
+    """Held for hours at one level, well below the plant's peak, on several occasions: an order to curtail."""
+    marked, steps = np.zeros(len(output), dtype=bool), max(3, PLATEAU_SECONDS // step)
+    window, plausible = pd.Series(output).rolling(steps), output[~out_of_range(output) & ~np.isnan(output)]
+    flat = (window.max() - window.min() <= 2 * PLATEAU_WIDTH).to_numpy()
+    levels = output[flat & (output > 0.1) & (output < 0.85 * np.quantile(plausible, 0.999))] if len(plausible) else []
+    for level in np.unique(np.round(levels, 2)):
+        here, below, above = (np.sum(np.abs(output - level - apart) <= PLATEAU_WIDTH) for apart in (0, -0.025, 0.025))
+        if (
+            here >= 4 * max(below, above, 1)
+            and len(spells := _spells(np.abs(output - level) <= 1.5 * PLATEAU_WIDTH, steps)) >= 3
+        ):
+            for start, end in spells:
+                marked[start:end] = True
+    return marked
+
+
+def _spells(marked: np.ndarray, least: int) -> np.ndarray:
+    """Rows of start and end, for the runs of at least so many marks."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    return edges[edges[:, 1] - edges[:, 0] >= least]
 
 
 def pv_at_night(output: np.ndarray, starts: np.ndarray, step: int, plant: Plant) -> np.ndarray:
@@ -79,9 +118,17 @@ def driver(weather: pd.DataFrame, plant: Plant) -> pd.Series | None:
     return next((newest[name].dropna() for name in names if name in newest and newest[name].notna().any()), None)
 
 
+def is_too_windy(forecast: pd.Series) -> bool:
+    """As when km/h are taken for m/s."""
+    long_enough = len(forecast) and forecast.index[-1] - forecast.index[0] >= pd.Timedelta(days=7)
+    return bool(forecast.name != "ghi" and long_enough and forecast.mean() > MOST_MEAN_WIND)
+
+
 def is_productive(forecast: pd.Series, starts: np.ndarray) -> np.ndarray:
     """For each step, by the weather row that ends next."""
     ends = seconds(forecast.index)
+    if is_too_windy(forecast):
+        return np.zeros(len(starts), dtype=bool)
     row = np.minimum(np.searchsorted(ends, starts, side="right"), len(ends) - 1)
     near = np.abs(ends[row] - starts) <= 3 * HOUR.seconds
     return near & forecast.between(*PRODUCTIVE[str(forecast.name)]).to_numpy()[row]

@@ -37,7 +37,7 @@ def readings(view: View, start: pd.Timestamp) -> Readings:
     """From the step that begins at `start`. No row depends on a later one, so that one view serves many issues."""
     config, production = view.config, view.production(start)
     # That a value was stuck shows only in hindsight. Until then it counts.
-    found = observe(config, production).without("stuck")
+    found = observe(config, production, hindsight=False)
     capacities = np.array([plant.capacity_mw for plant in config.plants])
     output = found.counted / capacities
     output = output.mask(output.apply(lambda own: quality.stuck_so_far(own.to_numpy(), config.resolution.seconds)))

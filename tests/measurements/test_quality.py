@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import table_of, utc
+from helpers import SETTINGS, table_of, utc
 from restable_forecast.inputs.ingest import ingest
 from restable_forecast.measurements.observations import observed
 
@@ -80,3 +80,26 @@ def test_check_suspects_clocks_and_units(command, project, plant, hours, factor,
     status, output, errors = command("check", project.save().path)
     assert (status, "Warning" in errors, message in errors) == (0, bool(message), True)
     assert "times label the start of each interval (the default)" in output
+
+
+def test_a_filled_gap_and_a_curtailment_plateau_are_flagged(project):
+    project.production.loc[rows(project, "w1", "2024-03-01", 30), "power_mw"] = np.linspace(2.2, 15.1, 30).round(4)
+    for day in range(10, 16):
+        held = 3 + np.random.default_rng(day).uniform(-0.02, 0.02, 7)
+        project.production.loc[rows(project, "w2", f"2024-03-{day} 08:00", 7), "power_mw"] = held
+    assert flags(project).groupby(["plant", "flag"]).size().to_dict() == {
+        ("w1", "interpolated"): 30,
+        ("w2", "plateau"): 42,
+    }
+
+
+def test_check_names_a_reversed_sign_km_per_hour_a_longitude_and_missing_wind(command, project):
+    project.production.loc[project.production.plant == "w1", "power_mw"] *= -1
+    project.weather[["u100", "v100"]] *= 3.6
+    project.settings["plants"] = [*SETTINGS["plants"][:2], SETTINGS["plants"][2] | {"longitude": -5}]
+    errors = command("check", project.save().path)[2]
+    assert all(cause in errors for cause in ("w1: no value is above 0", "likely km/h", "sign of its `longitude`"))
+    windless = project.copy("windless")
+    windless.weather = windless.weather[["run", "time", "plant", "t2m", "ghi"]]
+    status, output, _ = command("check", windless.save().path)
+    assert (status, "not ready: the weather of w1, w2 has no wind" in output) == (0, True)
