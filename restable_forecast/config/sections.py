@@ -44,6 +44,7 @@ class Plant(Section):
     capacity_mw: float = Field(gt=0)
     latitude: float | None = Field(default=None, ge=-90, le=90)
     longitude: float | None = Field(default=None, ge=-180, le=360)
+    hub_height_m: float | None = Field(default=None, ge=5, le=400)
     partner: Name | None = None
     tso: Name | None = None
     area: Name | None = None

@@ -49,7 +49,8 @@ WEATHER = DataFrameSchema(
     name="weather",
     description=(
         "Weather forecasts at each plant. A row is known from `run` plus the source's `delay`, and serves the whole "
-        "step that ends at its `time`. Any further numeric column is used as given. `ghi`, and any column whose name "
+        "step that ends at its `time`. Wind at any height H from 10 to 200 m is `uH` and `vH`, or `speedH` alone. "
+        "Any further numeric column is used as given. `ghi`, and any column whose name "
         "ends in `_mean`, is the mean over that step (a run's first step is as long as its second); other columns are "
         "instantaneous. Plants need not have the same columns."
     ),

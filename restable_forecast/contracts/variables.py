@@ -3,7 +3,9 @@
 Short names change with the centre and the ecCodes version, so messages are matched on their numbers.
 """
 
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 
 NCEP, ECMWF = 7, 98
 SURFACE, ATMOSPHERE, HEIGHT, NCEP_ATMOSPHERE = 1, 10, 103, 200  # level types
@@ -72,10 +74,58 @@ VARIABLES = {
     ),
 }
 
+HEIGHTS = range(10, 201)  # of wind, in metres
+_WIND = re.compile(r"(u|v|speed|direction)([1-9]\d{1,2})")
+_WIND_NUMBERS = {0: "direction", 1: "speed", 2: "u", 3: "v"}  # in GRIB2's category 2
+_WIND_IDS = {3031: "direction", 10: "speed", 131: "u", 132: "v"}  # paramId, where the level gives the height
+_WIND_AT_IDS = {
+    207: "speed10",
+    260260: "direction10",
+    228249: "speed100",
+    228241: "speed200",
+    228239: "u200",
+    228240: "v200",
+}
+ICON_CENTRES, _ICON_RADIATION = (78, 215), {198: "direct", 199: "diffuse"}
+# Readers turn these into `ghi`: the two parts of it, and its value at an instant.
+RADIATION = ("ghi", "direct", "diffuse", "instant")
 Match = tuple[str, float, bool]  # the variable, the factor to its unit, and whether it is accumulated
 
 
-def grib1_variable(param_id: int) -> Match | None:
+def wind_of(name: str) -> tuple[str, int] | None:
+    """`u80` is `u` at 80 m."""
+    match = _WIND.fullmatch(name)
+    return (match[1], int(match[2])) if match and int(match[2]) in HEIGHTS else None
+
+
+def heights_with_components(names: Collection[str]) -> list[int]:
+    return sorted(wind[1] for name in names if (wind := wind_of(name)) and wind[0] == "u" and f"v{wind[1]}" in names)
+
+
+def speeds_by_nearness(names: Iterable[str], hub_height_m: float | None) -> list[str]:
+    """The wind speeds among the names, the nearest to the hub first. `wind_speed` counts as 100 m."""
+    heights = {
+        name: wind[1]
+        for name in names
+        if (wind := wind_of(name.replace("wind_speed", "speed100"))) and wind[0] == "speed"
+    }
+    return sorted(heights, key=lambda name: (abs(heights[name] - (hub_height_m or 100)), -heights[name], name))
+
+
+def variable_of(name: str) -> Variable | None:
+    """With the unit and the range of any name that a reader gives."""
+    if wind := wind_of(name):
+        return (
+            replace(VARIABLES["u10"], unit="degrees", physical=(-360, 361))
+            if wind[0] == "direction"
+            else VARIABLES["u10"]
+        )
+    return VARIABLES.get("ghi" if name in RADIATION else name)
+
+
+def grib1_variable(param_id: int, height: int | None) -> Match | None:
+    if param_id in _WIND_AT_IDS or (param_id in _WIND_IDS and height in HEIGHTS):
+        return _WIND_AT_IDS.get(param_id) or f"{_WIND_IDS[param_id]}{height}", 1, False
     found = [(name, v.grib1[param_id], name == "ghi") for name, v in VARIABLES.items() if param_id in v.grib1]
     return found[0] if found else None
 
@@ -83,10 +133,19 @@ def grib1_variable(param_id: int) -> Match | None:
 def grib2_variable(
     centre: int, discipline: int, category: int, number: int, level_type: int, level: int, statistic: int | None
 ) -> Match | None:
+    if discipline != 0:
+        return None
+    if (category, level_type, statistic) == (2, HEIGHT, None) and number in _WIND_NUMBERS and level in HEIGHTS:
+        return f"{_WIND_NUMBERS[number]}{level}", 1, False
+    if (category, level_type) == (4, SURFACE):
+        if centre in ICON_CENTRES and number in _ICON_RADIATION and statistic in (AVERAGED, ACCUMULATED):
+            return _ICON_RADIATION[number], 1, statistic == ACCUMULATED
+        if statistic is None and (number == 7 or (number, centre) == (192, NCEP)):
+            return "instant", 1, False
     for name, variable in VARIABLES.items():
         for code in variable.grib2:
             if (
-                (discipline, category, number) == (0, code.category, code.number)
+                (category, number) == (code.category, code.number)
                 and level_type in code.level_types
                 and statistic in code.statistics
                 and code.height in (None, level)

@@ -15,7 +15,7 @@ from ..portfolio.sun import sun_table
 from ..store.view import View
 from .examples import MIN_DAYS, Examples
 from .gaps import fill_gaps
-from .weather import Weather, weather_predictors
+from .weather import Weather, weather_predictors, with_one_driver
 
 COLUMN_COVERAGE = 0.8  # a column with less, among a plant's steps with weather, would cost more steps than it gives
 PERSISTENCE_DAYS = 7  # how far back a missing measurement is looked for
@@ -40,7 +40,7 @@ def training_examples(view: View, horizon: Horizon, choice: WeatherChoice) -> tu
     first, last = (calendar.local_day(counted.dropna(how="all").index[end], config.timezone) for end in (0, -1))
     steps = calendar.training_steps(config, horizon, first, last)
     weather = weather_predictors(view, steps, choice.sources, choice.extra_delay)
-    usable = {plant: _well_covered(table) for plant, table in weather.predictors.items()}
+    usable = {plant.id: with_one_driver(_well_covered(weather.predictors[plant.id]), plant) for plant in config.plants}
     history = fill_gaps(_examples(config, steps, usable, power.reindex(steps.time).reset_index(drop=True)))
     learnable = {
         plant: table

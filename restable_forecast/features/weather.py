@@ -4,7 +4,7 @@ Columns are named `SOURCE:VARIABLE@LAG`, with the lag in hours: `gfs:speed100@-1
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..config import Config, Plant
-from ..contracts.variables import is_step_mean
+from ..contracts.variables import heights_with_components, is_step_mean, speeds_by_nearness, wind_of
 from ..errors import listed
 from ..portfolio.calendar import seconds
 from ..portfolio.sun import clear_sky
@@ -21,9 +21,6 @@ from .runs import NewestRuns, rows_of
 
 NEAR_LAGS = (-1, 0, 1)
 FAR_LAGS = (-4, -3, -2, -1, 0, 1, 2, 3, 4)  # for the variable that drives the plant
-DRIVERS = {"wind": ("speed100", "speed10", "wind_speed"), "pv": ("ghi",)}
-# Left out, with the columns derived from them (`ghi_std`): they only cost time, and their absence must not matter.
-UNRELATED = {"wind": ("ghi", "tcc"), "pv": ("u100", "v100", "speed100")}
 _MARGIN = pd.Timedelta("2D")  # rows around the steps, for lags and for telling step lengths
 
 
@@ -97,7 +94,7 @@ def _from_source(
     searches: dict[bytes, NewestRuns] = {}
     at_lag: dict[str, Callable[[int], np.ndarray]] = {}
     for variable in table.columns.difference(["run", "time", "plant", "known_at"]):
-        if variable.partition("_")[0] in UNRELATED[plant.technology]:
+        if _is_unrelated(variable, plant):
             continue
         values = table[variable].to_numpy(dtype=float)
         present = ~np.isnan(values)
@@ -110,10 +107,9 @@ def _from_source(
             at_lag[variable] = searches[holes].mean(values[present], shape)
         else:
             at_lag[variable] = searches[holes].mean(values[present], np.asarray)
-    for height in (10, 100):
-        if f"u{height}" in at_lag and f"v{height}" in at_lag:
-            at_lag[f"speed{height}"] = _speed(at_lag[f"u{height}"], at_lag[f"v{height}"])
-    drivers = [name for name in DRIVERS[plant.technology] if name in at_lag][:1] or list(at_lag)
+    for height in heights_with_components(at_lag):
+        at_lag[f"speed{height}"] = _speed(at_lag[f"u{height}"], at_lag[f"v{height}"])
+    drivers = _drivers(at_lag, plant) or list(at_lag)
     columns = {
         column_name(source, variable, lag): at(lag * 3600)
         for variable, at in at_lag.items()
@@ -121,6 +117,29 @@ def _from_source(
     }
     used = [search.spread(search.run.astype(float)) for search in searches.values()]
     return columns, np.fmin.reduce([np.full(len(starts), np.nan), *used])
+
+
+def _is_unrelated(variable: str, plant: Plant) -> bool:
+    """Such a variable, and what is derived from it (`ghi_std`), only costs time, and its absence must not matter."""
+    name = variable.partition("_")[0]
+    return name in ("ghi", "tcc") if plant.technology == "wind" else (wind_of(name) or ("", 10))[1] > 10
+
+
+def _drivers(variables: Collection[str], plant: Plant) -> list[str]:
+    """What may drive the plant, the best first."""
+    return (
+        speeds_by_nearness(variables, plant.hub_height_m)
+        if plant.technology == "wind"
+        else ["ghi"] * ("ghi" in variables)
+    )
+
+
+def with_one_driver(table: pd.DataFrame, plant: Plant) -> pd.DataFrame:
+    """Of a source's wind speeds, only the best keeps its far lags. It is chosen among those that a history covers."""
+    names, spare = [split_name(column) for column in table], set[tuple[str, str]]()
+    for source in {source for source, _, _ in names}:
+        spare |= {(source, name) for name in _drivers({name for own, name, _ in names if own == source}, plant)[1:]}
+    return table.loc[:, [(source, name) not in spare or lag in NEAR_LAGS for source, name, lag in names]]
 
 
 def _speed(east: Callable[[int], np.ndarray], north: Callable[[int], np.ndarray]) -> Callable[[int], np.ndarray]:

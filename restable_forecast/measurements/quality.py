@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..config import HOUR, Plant
+from ..contracts.variables import heights_with_components, speeds_by_nearness, wind_of
 from ..portfolio.calendar import seconds
 from ..portfolio.sun import position
 
@@ -15,7 +16,8 @@ PLATEAU_SECONDS, PLATEAU_WIDTH = 3 * 3600, 0.006  # per unit, to each side
 MOST_MEAN_WIND = 17.0  # m/s. No site has more, over days on end
 DARK_BELOW_DEGREES, MOST_AT_NIGHT = -6.0, 0.02
 # Forecast weather in which a plant surely produces. In a storm, turbines stop for good reason.
-PRODUCTIVE = {"speed100": (9, 20), "wind_speed": (9, 20), "speed10": (7, 16), "ghi": (350, np.inf)}
+PRODUCTIVE = {"hub": (9, 20), "low": (7, 16), "ghi": (350, np.inf)}
+LOW_BELOW_METRES = 50
 UNEXPLAINED_HOURS = {"wind": 8, "pv": 4}
 
 
@@ -111,10 +113,9 @@ def driver(weather: pd.DataFrame, plant: Plant) -> pd.Series | None:
     newest = (
         weather.sort_values("run", kind="stable").drop_duplicates("time", keep="last").set_index("time").sort_index()
     )
-    for height in (100, 10):
-        if f"u{height}" in newest and f"v{height}" in newest:
-            newest[f"speed{height}"] = np.hypot(newest[f"u{height}"], newest[f"v{height}"])
-    names = [name for name in PRODUCTIVE if (name == "ghi") == (plant.technology == "pv")]
+    for height in heights_with_components(newest.dropna(axis=1, how="all").columns):
+        newest[f"speed{height}"] = np.hypot(newest[f"u{height}"], newest[f"v{height}"])
+    names = ["ghi"] if plant.technology == "pv" else speeds_by_nearness(newest, plant.hub_height_m)
     return next((newest[name].dropna() for name in names if name in newest and newest[name].notna().any()), None)
 
 
@@ -131,4 +132,6 @@ def is_productive(forecast: pd.Series, starts: np.ndarray) -> np.ndarray:
         return np.zeros(len(starts), dtype=bool)
     row = np.minimum(np.searchsorted(ends, starts, side="right"), len(ends) - 1)
     near = np.abs(ends[row] - starts) <= 3 * HOUR.seconds
-    return near & forecast.between(*PRODUCTIVE[str(forecast.name)]).to_numpy()[row]
+    height = (wind_of(str(forecast.name)) or ("", 100))[1]
+    kind = "ghi" if forecast.name == "ghi" else "low" if height < LOW_BELOW_METRES else "hub"
+    return near & forecast.between(*PRODUCTIVE[kind]).to_numpy()[row]

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from ..contracts.levels import LEVELS
+from ..contracts.variables import heights_with_components
 from ..errors import InputError
 from ..features.examples import Examples
 from ..features.weather import split_name
@@ -105,19 +106,20 @@ def conditions_of(examples: Examples) -> np.ndarray:
         if (table := examples.predictors.get(plant.id)) is None:
             continue
         if plant.technology == "pv":
-            conditions[:, 0] += share * _first_of(table, ["ghi"], plant.id)
+            conditions[:, 0] += share * _first_of(table, "ghi", plant.id)
         else:
-            east, north = (_first_of(table, [f"{part}100", f"{part}10"], plant.id) for part in "uv")
+            heights = heights_with_components({split_name(name)[1] for name in table}) or [100]
+            height = min(heights, key=lambda height: abs(height - (plant.hub_height_m or 100)))
+            east, north = (_first_of(table, f"{part}{height}", plant.id) for part in "uv")
             conditions[:, 1:] += share * np.column_stack([np.hypot(east, north), east, north])
     return np.nan_to_num(conditions)
 
 
-def _first_of(table: pd.DataFrame, variables: list[str], plant: str) -> np.ndarray:
-    for variable in variables:
-        for name in table:
-            if split_name(name)[1:] == (variable, 0):
-                return table[name].to_numpy()
+def _first_of(table: pd.DataFrame, variable: str, plant: str) -> np.ndarray:
+    for name in table:
+        if split_name(name)[1:] == (variable, 0):
+            return table[name].to_numpy()
     raise InputError(
         f"knn_kde cannot forecast plant/{plant} or the nodes above it: its weather has no "
-        f"{' or '.join(variables)}. Add that column, or choose another model."
+        f"{variable}. Add that column, or choose another model."
     )

@@ -3,6 +3,7 @@
 The content decides, not the name.
 """
 
+import bz2
 import codecs
 import gzip
 import io
@@ -33,6 +34,8 @@ def unpack(path: Path, layout: Layout, notes: list[str]) -> bytes | Rows | Recor
         limit = unpacked_limit(len(data))
         if data.startswith(b"\x1f\x8b"):
             data = _read_within(path, gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
+        elif data.startswith(b"BZh"):
+            data = _read_within(path, bz2.BZ2File(io.BytesIO(data)), limit)
         for _ in range(2):  # a workbook may itself be zipped
             if data.startswith(b"PK"):
                 archive = zipfile.ZipFile(io.BytesIO(data))
@@ -55,7 +58,7 @@ def unpack(path: Path, layout: Layout, notes: list[str]) -> bytes | Rows | Recor
         raise InputError(f"{path}: is cut off or damaged ({str(error).strip()[:100]}). Export it again.") from None
 
 
-def _read_within(path: Path, stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
+def _read_within(path: Path, stream: IO[bytes] | io.BufferedIOBase, limit: int) -> bytes:
     unpacked = io.BytesIO()
     while chunk := stream.read(1 << 24):
         unpacked.write(chunk)
@@ -108,6 +111,9 @@ def _workbook(path: Path, data: bytes, name: str | None) -> Rows:
 def _text(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or a protected Excel file. Save it as xlsx or CSV.")
+    if data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")):
+        kind = "GRIB" if data.startswith(b"GRIB") else "NetCDF"
+        raise InputError(f"{path}: is a {kind} file. Set `format: {kind.lower()}`, or name the site with --at LAT,LON.")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if not marked and data[:200].count(0) > len(data[:200]) / 4:
         marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"

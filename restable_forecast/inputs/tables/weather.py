@@ -1,13 +1,14 @@
 """Weather forecasts as tables: long, or with a column for each plant and variable."""
 
 import re
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ...config import Layout
-from ...contracts.variables import VARIABLES, is_step_mean
+from ...contracts.variables import HEIGHTS, is_step_mean, variable_of, wind_of
 from ...errors import InputError, listed
 from ...store.rows import KEYS
 from .cells import read_sheet
@@ -21,9 +22,9 @@ from .units import IRRADIANCE, IRRADIATION, SHARE, SPEED, TEMPERATURE
 
 RUN_NAMES = ("run_time", "init", "init_time", "reference_time", "ref_datetime", "issue_time", "issued_at", "base_time")
 _ALIASES = {
-    r"(?:wind_?speed|ws|speed)_?(10|100)_?m?": r"speed\1",
-    r"(?:wind_?dir(?:ection)?|wd|direction)_?(10|100)_?m?": r"direction\1",
-    r"(?:wind_)?([uv])_?(10|100)_?m?": r"\1\2",
+    r"(?:wind_?speed|ws|speed)_?(\d{2,3})_?m?": r"speed\1",
+    r"(?:wind_?dir(?:ection)?|wd|direction)_?(\d{2,3})_?m?": r"direction\1",
+    r"(?:wind_)?([uv])_?(\d{2,3})_?m?": r"\1\2",
     r"wind_?speed|speed": "wind_speed",
     r"wind_?dir(?:ection)?|direction": "wind_direction",
     r"(?:air_)?temp(?:erature?)?(?:_?2_?m)?": "t2m",
@@ -31,8 +32,10 @@ _ALIASES = {
     r"shortwave_radiation|global_radiation|irradiance": "ghi",
 }
 _SCALES: dict[str, dict] = {"t2m": TEMPERATURE, "tcc": SHARE, "ghi": IRRADIANCE}
-_SCALES |= dict.fromkeys(("u10", "v10", "u100", "v100", "speed10", "speed100", "wind_speed"), SPEED)
-_KNOWN = {*_SCALES, "direction10", "direction100", "wind_direction"}
+_SCALES |= dict.fromkeys(
+    ["wind_speed", *(f"{part}{height}" for part in ("u", "v", "speed") for height in HEIGHTS)], SPEED
+)
+_KNOWN = {*_SCALES, "wind_direction", *(f"direction{height}" for height in HEIGHTS)}
 A_DAY = 86_400_000_000
 
 
@@ -56,7 +59,7 @@ def read_weather(path: Path, layout: Layout, ids: list[str] | None = None) -> tu
     elif layout.run_time is None:
         raise sheet.lacks("run", ", or set `run_time` (--run-time) if a run starts each day at that UTC time")
     times = read_times(sheet, clock, series, intervals=False)
-    run = started.at if run_column is not None else _daily_runs(layout, times.at)
+    run = started.at if run_column is not None else daily_runs(layout, times.at + (layout.label == "start"))
     sheet.refuse(clock[0], times.known & (times.at < run), "is before its run. Are the two columns swapped?")
     tables = []
     for plant, columns in (wide or {"": _variables(sheet, free)}).items():
@@ -68,11 +71,14 @@ def read_weather(path: Path, layout: Layout, ids: list[str] | None = None) -> tu
             table[name] = _in_contract_units(sheet, table, name, column)
         refuse_skipped(sheet, times, table[list(columns)].notna().any(axis=1).to_numpy())
         tables.append(_with_components(sheet, table[times.known & table.plant.notna()]))
-    table = _without_repeats(path, pd.concat(tables))
+    table = _without_repeats(sheet, pd.concat(tables))
+    if layout.label == "start":
+        table = _with_means_at_their_ends(sheet, table)
     return table.sort_values("time", kind="stable", ignore_index=True), sheet.notes
 
 
-def _daily_runs(layout: Layout, at: np.ndarray) -> np.ndarray:
+def daily_runs(layout: Layout, at: np.ndarray) -> np.ndarray:
+    """In microseconds: the last run before each time."""
     assert layout.run_time is not None
     offset = (layout.run_time.hour * 60 + layout.run_time.minute) * 60_000_000
     return (np.maximum(at, 0) - offset - 1) // A_DAY * A_DAY + offset
@@ -121,7 +127,7 @@ def _variables(sheet: Sheet, free: list[int]) -> dict[str, int]:
 def _in_contract_units(sheet: Sheet, table: pd.DataFrame, name: str, column: int) -> np.ndarray:
     values, (unit, kind) = numbers(sheet, column), sheet.unit(name, column)
     if is_step_mean(name) and unit in IRRADIATION:
-        values = _step_means(table, values * IRRADIATION[unit], kind == "counter")
+        values = _step_means(table, values * IRRADIATION[unit], kind == "counter", sheet.layout.interval)
     elif unit and name in _SCALES:
         if unit not in _SCALES[name]:
             raise InputError(
@@ -132,7 +138,7 @@ def _in_contract_units(sheet: Sheet, table: pd.DataFrame, name: str, column: int
         values = values * factor + offset
     if unit and (name in _SCALES or unit in IRRADIATION):
         sheet.note(f"{name} is read in {unit}" + ", accumulated over each run" * (kind == "counter"))
-    if variable := VARIABLES.get(name):
+    if name in _SCALES and (variable := variable_of(name)):
         (low, high), (least, most) = variable.physical, variable.tolerated
         cure = f"If its unit is not {unit or variable.unit}, state it in `units` (--unit {name}=UNIT)"
         if unit in IRRADIATION and kind != "counter":
@@ -141,7 +147,7 @@ def _in_contract_units(sheet: Sheet, table: pd.DataFrame, name: str, column: int
     return values
 
 
-def _step_means(table: pd.DataFrame, joules: np.ndarray, accumulated: bool) -> np.ndarray:
+def _step_means(table: pd.DataFrame, joules: np.ndarray, accumulated: bool, interval: timedelta | None) -> np.ndarray:
     ordered = table[KEYS["weather"]].assign(joules=joules).reset_index(drop=True).sort_values("time", kind="stable")
     unique = ordered.drop_duplicates(KEYS["weather"])
     runs = unique.groupby(["plant", "run"], observed=True)
@@ -149,6 +155,8 @@ def _step_means(table: pd.DataFrame, joules: np.ndarray, accumulated: bool) -> n
     first, lead = seconds.isna(), (unique.time - unique.run).dt.total_seconds()
     seconds = seconds.fillna(-runs.time.diff(-1).dt.total_seconds())
     energy = unique.joules
+    if interval:  # rows may be a sample of shorter steps, but a sum since the run's start spans all between them
+        seconds = seconds.fillna(interval.total_seconds()) if accumulated else interval.total_seconds()
     if accumulated:  # a first row that is further from the run's start holds earlier steps too
         energy = runs.joules.diff().mask(first, energy.where(lead == seconds)).clip(lower=0)
     means = unique[KEYS["weather"]].assign(mean=energy / seconds)
@@ -156,11 +164,11 @@ def _step_means(table: pd.DataFrame, joules: np.ndarray, accumulated: bool) -> n
 
 
 def _with_components(sheet: Sheet, table: pd.DataFrame) -> pd.DataFrame:
-    for speed, direction, height in (
-        ("speed10", "direction10", 10),
-        ("speed100", "direction100", 100),
+    heights = sorted({wind[1] for name in table if (wind := wind_of(name))})
+    for speed, direction, height in [
+        *((f"speed{h}", f"direction{h}", h) for h in heights),
         ("wind_speed", "wind_direction", 100),
-    ):
+    ]:
         if speed in table and direction in table and f"u{height}" not in table:
             size, angle = table.pop(speed), np.radians(table.pop(direction))
             table[f"u{height}"], table[f"v{height}"] = -size * np.sin(angle), -size * np.cos(angle)
@@ -168,16 +176,51 @@ def _with_components(sheet: Sheet, table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _without_repeats(path: Path, table: pd.DataFrame) -> pd.DataFrame:
+def _with_means_at_their_ends(sheet: Sheet, table: pd.DataFrame) -> pd.DataFrame:
+    """Values at an instant stay where they are."""
+    keys, means = KEYS["weather"], [name for name in table if is_step_mean(name)]
+    if not means:
+        sheet.note("`label` moves only means, and there is none")
+        return table
+    ends = table.sort_values("time", kind="stable", ignore_index=True)[[*keys, *means]]
+    runs = ends.groupby(["plant", "run"], observed=True).time
+    length = (
+        pd.Series(sheet.layout.interval, ends.index) if sheet.layout.interval else (-runs.diff(-1)).fillna(runs.diff())
+    )
+    if length.isna().any():
+        raise InputError(
+            f"{sheet.path}: a run of one row does not tell where its step ends. Set `interval` (--interval)."
+        )
+    sheet.note(f"times label the start of each step, and {listed(means)} is moved to its end")
+    instants = table.drop(columns=means)
+    moved = ends.assign(time=ends.time + length)
+    return moved if list(instants) == keys else instants.merge(moved, how="outer")[list(table)]
+
+
+def _grid_points(sheet: Sheet, lines: pd.Index) -> str:
+    """Where two rows are for different places."""
+    columns = [sheet.free(names) for names in (("latitude", "lat"), ("longitude", "lon", "lng"))]
+    places = [tuple(str(sheet.text(n)[line]) for n in columns if n is not None) for line in lines]
+    if None in columns or places[0] == places[1]:
+        return ""
+    only = (f"--only {sheet.headers[n or 0].text}={value}" for n, value in zip(columns, places[0], strict=True))
+    return (
+        f"They are two grid points, at latitude and longitude {' and '.join(map(','.join, places))}. Choose one with "
+        f"`only` ({' '.join(only)})."
+    )
+
+
+def _without_repeats(sheet: Sheet, table: pd.DataFrame) -> pd.DataFrame:
     keys = KEYS["weather"]
     if table.duplicated(keys).any():
         table = table.drop_duplicates()
         clashing = table[table.duplicated(keys, keep=False)].sort_values(keys, kind="stable")
         if len(clashing):
             lines, row = clashing.index, clashing.iloc[0]
+            cure = _grid_points(sheet, lines[:2]) or "Keep one."
             raise InputError(
-                f"{path}, lines {lines[0]} and {lines[1]}: two values for {row.plant} at {row.time}. Keep one."
+                f"{sheet.path}, lines {lines[0]} and {lines[1]}: two values for {row.plant} at {row.time}. {cure}"
             )
     if table.drop(columns=keys).isna().all(axis=None):
-        raise InputError(f"{path}: holds no values. Export it again, or leave it out of `files`.")
+        raise InputError(f"{sheet.path}: holds no values. Export it again, or leave it out of `files`.")
     return table

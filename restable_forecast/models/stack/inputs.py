@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...config import Plant
+from ...contracts.variables import heights_with_components, speeds_by_nearness, wind_of
 from ...features.examples import Examples
 from ...features.weather import FAR_LAGS, NEAR_LAGS, column_name, split_name
 from ...portfolio.calendar import seconds
@@ -39,11 +40,11 @@ def own_inputs(examples: Examples, plant: Plant) -> Columns:
             columns |= _driver(name, at, _clear_sky(examples, plant) if variable == "ghi" else None)
         elif plant.technology == "pv":
             columns[name] = Column(np.array(list(at.values())).mean(axis=0), MINOR)
-        elif 0 in at and variable not in ("u10", "v10", "u100", "v100"):
+        elif 0 in at and not (wind_of(variable) and variable[0] in "uv"):
             columns[name] = Column(at[0], OWN if variable == "speed10" else MINOR)
     if plant.technology == "wind":
         for source in dict.fromkeys(source for source, _ in lagged):
-            columns |= _wind(table, source)
+            columns |= _wind(table, source, [variable for own, variable in lagged if own == source], plant)
     if plant.id in examples.sun:
         columns |= {name: Column(examples.sun[plant.id][name].to_numpy(), MAIN) for name in ("elevation", "hour_angle")}
     else:
@@ -74,20 +75,22 @@ def _clear_sky(examples: Examples, plant: Plant) -> dict[int, np.ndarray] | None
     return {lag: sky.mean(starts + lag * 3600, starts + lag * 3600 + step).astype(np.float32) for lag in FAR_LAGS}
 
 
-def _wind(table: pd.DataFrame, source: str) -> Columns:
-    def now(variable: str) -> np.ndarray | None:
-        name = column_name(source, variable, 0)
-        return table[name].to_numpy() if name in table else None
+def _wind(table: pd.DataFrame, source: str, variables: list[str], plant: Plant) -> Columns:
+    """The shear up to the height that is nearest to the hub, and the direction at the nearest that has one."""
+
+    def now(variable: str) -> np.ndarray:
+        return table[column_name(source, variable, 0)].to_numpy()
 
     columns: Columns = {}
-    low, high = now("speed10"), now("speed100")
-    if low is not None and high is not None:
-        columns[f"{source}:shear"] = Column(high / (low + 0.3), OWN)
-    height, speed = (10, low) if high is None else (100, high)
-    for component in "uv":
-        if speed is not None and (values := now(f"{component}{height}")) is not None:
+    speeds = speeds_by_nearness(variables, plant.hub_height_m)
+    if len(speeds) > 1:
+        columns[f"{source}:shear"] = Column(now(speeds[0]) / (now(speeds[-1]) + 0.3), OWN)
+    directed = [f"speed{height}" for height in heights_with_components(variables)]
+    for speed in [speed for speed in speeds if speed in directed][:1]:
+        for component in "uv":
+            values = now(speed.replace("speed", component))
             columns[f"{source}:{component}"] = Column(values, OWN, lent=True)
-            columns[f"{source}:direction_{component}"] = Column(values / (speed + 0.1), MAIN)
+            columns[f"{source}:direction_{component}"] = Column(values / (now(speed) + 0.1), MAIN)
     return columns
 
 
