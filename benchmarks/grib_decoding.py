@@ -67,6 +67,16 @@ def with_xarray(folder, result):
     pd.concat(tables).eval("tcc = tcc / 100").to_parquet(result)
 
 
+BARE = """
+import pathlib, sys, eccodes
+for path in pathlib.Path(sys.argv[1]).glob(sys.argv[2]):
+    with path.open("rb") as file:
+        while message := eccodes.codes_grib_new_from_file(file):
+            eccodes.codes_get_values(message)
+            eccodes.codes_release(message)
+"""
+
+
 def ingest(folder, name, count, pattern):
     import yaml
 
@@ -102,7 +112,10 @@ def main(folder):
     print(f"xarray: {plain}\ningest: {ours}; {plain.seconds / ours.seconds:.1f} times as fast; apart by {apart:.5f}")
     many = ingest(folder, "sites", 180, "run0_*.grib2")
     print(f"180 sites: {many}; {many.seconds / ours.seconds:.2f} times the time")
-    print(f"400 files: {ingest(folder, 'files', 18, '*.grib2')}")
+    print(f"400 files: {(ten := ingest(folder, 'files', 18, '*.grib2'))}")
+    for name, run, pattern in (("One run", ours, "run0_*.grib2"), ("Ten runs", ten, "*.grib2")):
+        bare = measure("-c", BARE, folder, pattern).cpu_seconds
+        print(f"{name}: {run.cpu_seconds:.1f} s of CPU, {run.cpu_seconds / bare:.2f} times that of bare ecCodes")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What the benchmarks share: the real cases, and the time and memory of a whole process."""
 
 import contextlib
+import os
 import sys
 import tempfile
 import time
@@ -34,6 +35,7 @@ class Measured:
     seconds: float
     gigabytes: float  # the peak of the resident memory of the process and its children together
     output: str
+    cpu_seconds: float  # of the process and the children that it waited for
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
@@ -41,7 +43,7 @@ class Measured:
 
 def measure(*command: object) -> Measured:
     with tempfile.TemporaryFile("w+") as output:
-        start, peak = time.perf_counter(), 0
+        start, peak, before = time.perf_counter(), 0, os.times()
         process = psutil.Popen([sys.executable, *map(str, command)], stdout=output)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
@@ -51,7 +53,7 @@ def measure(*command: object) -> Measured:
         if process.returncode:
             raise SystemExit(f"{command} ended with status {process.returncode}")
         output.seek(0)
-        return Measured(seconds, peak / 1e9, output.read())
+        return Measured(seconds, peak / 1e9, output.read(), sum(os.times()[2:4]) - sum(before[2:4]))
 
 
 def restable(*arguments: object) -> Measured:

@@ -63,9 +63,7 @@ def test_every_expected_value_of_the_real_files(command):
 
 
 @needs_shared
-@pytest.mark.parametrize(
-    ("part", "holds"), [("mixedlevels", "t"), ("subregion", "gh"), ("_tp", "tp"), ("precip", "tp")]
-)
+@pytest.mark.parametrize(("part", "holds"), [("subregion", "gh"), ("_tp", "tp"), ("precip", "tp")])
 def test_a_file_without_wanted_variables_says_what_it_holds(command, part, holds):
     (path,) = SHARED.glob(f"grib/*{part}*")
     status, _, errors = command("read", "weather", path, "--at", "48.23,-3.17")
@@ -152,7 +150,6 @@ def test_a_masked_corner_is_passed_over_and_a_second_area_does_no_harm(tmp_path)
         (lambda data: b"", "empty"),
         (lambda data: b"<!DOCTYPE html><title>GRIB not found</title>", "HTML"),
         (lambda data: data + messages("gfs", [3], t2m=15.0)[3]["t2m"], "t2m is 15 .* far outside"),
-        (lambda data: messages("gfs", [3])[3]["u10"], "no v10"),
     ],
 )
 def test_a_bad_file_is_named_with_its_cause(tmp_path, damage, cause):
@@ -167,7 +164,7 @@ def test_a_site_outside_the_grid_is_named_with_the_grid(tmp_path):
         read_grib(write(tmp_path, messages("gfs", [3])), {"a": (46, 9)})
 
 
-def _crash_on_step_2(path, sites):
+def _crash_on_step_2(path, *_):
     return os._exit(1) if "f002" in path.name else path.name
 
 

@@ -4,73 +4,65 @@ This uses cfgrib's message layer. Its dataset layer drops variables when 2, 10 a
 beside the data, and takes twice as long.
 """
 
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from cfgrib.messages import MISSING_VAUE_INDICATOR, FileStream, Message
 
-from ...contracts.variables import VARIABLES, Match, grib1_variable, grib2_variable
+from ...contracts.variables import RADIATION, Match, grib1_variable, grib2_variable
 from ...errors import InputError, listed
+from .fields import Decoded, Field, Sites, table_of
 from .framing import check_framing
-from .grid import Stencil, stencil
+from .grid import Stencil, projected_stencil, stencil
 
-Sites = dict[str, tuple[float, float]]
-POINTS = ["site", *(f"near{number}" for number in range(9))]  # the bilinear value, then the neighbouring grid points
-GRID_TYPES = ("regular_ll", "regular_gg", "reduced_gg", "reduced_ll")
-
-
-@dataclass(frozen=True)
-class _Field:
-    """One message, in contract units. Radiation is the mean from `start` to `time`, however long that is."""
-
-    variable: str
-    run: datetime
-    start: datetime
-    time: datetime
-    spacing: float
-    plants: np.ndarray
-    values: np.ndarray  # by plant and POINTS
+IN_ROWS = ("regular_ll", "regular_gg", "reduced_gg", "reduced_ll")  # of equal latitude
+FORECASTS = (0, 1, 2, 8, 11, 12)  # product templates; the others hold probabilities, errors and the like
+ENSEMBLE_MEANS = (0, 1, 6)
 
 
-def decode_file(path: Path, sites: Sites) -> pd.DataFrame:
-    """Fields at sites: variable, run, start, time, spacing, plant and POINTS. Errors leave the file's name out."""
+def decode_grib(path: Path, sites: Sites) -> Decoded:
+    """Errors leave the file's name out."""
     check_framing(path)
-    fields, others, extents = [], set(), set()
+    fields, others = [], dict[str, bool]()  # whether it is wind or radiation
     try:
         for _, message in FileStream(str(path), errors="raise").items():
-            if wanted := _identify(message):
-                grid = _stencil_of(message, sites)
-                extents.add(grid.extent)
-                fields.append(_field(message, *wanted, grid, np.array(list(sites))[grid.inside]))
+            if (is_forecast := _is_forecast(message)) and (wanted := _identify(message)):
+                fields.append(_field(message, *wanted, _stencil_of(message, sites)))
             else:
-                others.add(f"{message['shortName']} ({message['typeOfLevel']})")
+                kind = message["typeOfLevel"] + ", a spread or probability" * (not is_forecast)
+                others[f"{message['shortName']} ({kind})"] = _is_wind_or_radiation(message)
     except InputError:
         raise
     except Exception as error:  # ecCodes has dozens of error classes
         raise InputError(f"corrupt: it cannot be decoded ({error}). Download it again.") from None
     if not fields:
-        raise InputError(f"holds none of {', '.join(VARIABLES)}, but {listed(sorted(others))}. Check the request.")
-    keys = pd.DataFrame(
-        [(f.variable, f.run, f.start, f.time, f.spacing) for f in fields],
-        columns=["variable", "run", "start", "time", "spacing"],
-    )
-    keys = keys.assign(**{name: keys[name].dt.tz_localize("UTC").dt.as_unit("us") for name in ("run", "start", "time")})
-    table = keys.loc[keys.index.repeat([len(field.plants) for field in fields])].reset_index(drop=True)
-    table["plant"] = np.concatenate([field.plants for field in fields])
-    table[POINTS] = np.concatenate([field.values for field in fields])
-    table = table.dropna(subset="site", ignore_index=True)
-    _check_sites(table, sites, len(keys.drop_duplicates(["variable", "run", "time"])), extents)
-    return table
+        raise InputError(
+            f"holds no wind from 10 to 200 m, t2m, tcc or ghi, but {listed(sorted(others))}. Check the request."
+        )
+    return Decoded(table_of(fields, sites), [f"not taken: {name}" for name in sorted(others) if others[name]])
+
+
+def _is_forecast(message: Message) -> bool:
+    if message["edition"] == 1:
+        return message.message_get("marsType", str, "") not in ("es", "ep")
+    is_mean = message.message_get("derivedForecast", int, 0) in ENSEMBLE_MEANS
+    return is_mean and message.message_get("productDefinitionTemplateNumber", int) in FORECASTS
 
 
 def _identify(message: Message) -> Match | None:
     if message["edition"] == 1:
-        return grib1_variable(message["paramId"])
+        return grib1_variable(
+            message["paramId"], message["level"] if message["typeOfLevel"] == "heightAboveGround" else None
+        )
     keys = ("centre", "discipline", "parameterCategory", "parameterNumber", "typeOfFirstFixedSurface", "level")
     return grib2_variable(*(message.message_get(key, int, None) for key in (*keys, "typeOfStatisticalProcessing")))
+
+
+def _is_wind_or_radiation(message: Message) -> bool:
+    if message["edition"] == 1:
+        return any(word in message["name"].lower() for word in ("wind", "solar", "short-wave", "short wave"))
+    return message.message_get("discipline", int) == 0 and message.message_get("parameterCategory", int) in (2, 4)
 
 
 _stencils: dict[tuple, Stencil] = {}
@@ -79,49 +71,60 @@ _stencils: dict[tuple, Stencil] = {}
 def _stencil_of(message: Message, sites: Sites) -> Stencil:
     key = (message["md5GridSection"], *sites.values())
     if key not in _stencils:
-        if message["gridType"] not in GRID_TYPES:
-            raise InputError(f"has a {message['gridType']} grid. Regrid it to latitudes and longitudes.")
         if len(_stencils) > 20:
             _stencils.clear()
-        latitudes, longitudes = (np.atleast_1d(message[name]) for name in ("latitudes", "longitudes"))
-        _stencils[key] = stencil(latitudes, longitudes, list(sites.values()))
+        _stencils[key] = _new_stencil(message, list(sites.values()))
     return _stencils[key]
 
 
-def _field(message: Message, name: str, factor: float, accumulated: bool, grid: Stencil, plants: np.ndarray) -> _Field:
+def _new_stencil(message: Message, sites: list[tuple[float, float]]) -> Stencil:
+    kind, shape = message["gridType"], [message.message_get(key, int, 0) for key in ("Nj", "Ni")]
+    is_full = shape[0] * shape[1] == message["numberOfDataPoints"]
+    if not is_full and kind not in IN_ROWS:
+        raise InputError(f"has a {kind} grid, without rows and columns. Regrid it to latitudes and longitudes.")
+    places = [np.atleast_1d(message[name]) for name in ("latitudes", "longitudes")]
+    by_column = message.message_get("jPointsAreConsecutive", int, 0)
+    if is_full:
+        places = [each.reshape(shape[::-1] if by_column else shape) for each in places]
+        if message.message_get("alternativeRowScanning", int, 0) and _runs_one_way(*places):
+            for each in places:
+                each[1::2] = each[1::2, ::-1].copy()
+    if kind in IN_ROWS:
+        return stencil(places[0].ravel(), places[1].ravel(), sites)
+    index = np.arange(places[0].size).reshape(places[0].shape)
+    if not _runs_one_way(*places):
+        index[1::2] = index[1::2, ::-1].copy()
+    index = (index.T if by_column else index)[:, :: -1 if message.message_get("iScansNegatively", int, 0) else 1]
+    return projected_stencil(places[0].ravel(), places[1].ravel(), index, sites)
+
+
+def _runs_one_way(latitudes: np.ndarray, longitudes: np.ndarray) -> bool:
+    """Whether the second row begins beside the first one's beginning. ecCodes may ignore that rows go to and fro."""
+    if len(latitudes) < 2:
+        return True
+    apart = np.abs(latitudes[1, [0, -1]] - latitudes[0, 0]) + np.abs(
+        (longitudes[1, [0, -1]] - longitudes[0, 0] + 180) % 360 - 180
+    )
+    return bool(apart[0] <= apart[1])
+
+
+def _field(message: Message, name: str, factor: float, accumulated: bool, grid: Stencil) -> Field:
     if message.message_get("perturbationNumber", int, 0):
-        raise InputError("holds ensemble members. Keep the deterministic or the control run only.")
+        raise InputError("holds ensemble members. Keep the deterministic run, the control run or the mean only.")
     run, time = (_instant(message[f"{kind}Date"], message[f"{kind}Time"]) for kind in ("data", "validity"))
-    start = time
-    if name == "ghi":
+    start, precision = time, 0.0
+    if name in RADIATION and name != "instant":
         first, last = message["startStep:int"], message["endStep:int"]
         # Edition 1 labels accumulated radiation as instantaneous.
         start = run if first == last else run + (time - run) * first / last
-    near = np.atleast_1d(message["values"])[grid.points] if len(plants) else np.empty((0, 9))
+        if message.message_get("bitsPerValue", int, 0):
+            precision = 2.0 ** (message["binaryScaleFactor"] - 1) / 10.0 ** message["decimalScaleFactor"]
+    near = np.atleast_1d(message["values"])[grid.points] if len(grid.points) else np.empty((0, 9))
     near[near >= MISSING_VAUE_INDICATOR] = np.nan
-    near *= factor / (max((time - start).total_seconds(), 1) if accumulated else 1)
-    variable = VARIABLES[name]
-    if (wrong := near[(near < variable.tolerated[0]) | (near > variable.tolerated[1])]).size:
-        raise InputError(
-            f"{name} is {wrong[0]:g} at {time:%Y-%m-%d %H:%M} UTC, far outside {variable.physical[0]} to "
-            f"{variable.physical[1]} ({variable.unit}). The file is corrupt, or its unit is not the standard one."
-        )
-    weights = np.where(np.isnan(near), 0, grid.weights)  # a bitmap may mask some of the corners
-    with np.errstate(invalid="ignore"):
-        at_site = np.nansum(near * weights, axis=1) / weights.sum(axis=1)
-    return _Field(name, run, start, time, grid.spacing, plants, np.c_[at_site, near])
+    factor /= max((time - start).total_seconds(), 1) if accumulated else 1
+    along_grid = bool(grid.turn.any() and message.message_get("uvRelativeToGrid", int, 0))
+    return Field(name, run, start, time, grid, near * factor, along_grid, precision * factor)
 
 
 def _instant(day: int, clock: int) -> datetime:
     return datetime(day // 10000, day // 100 % 100, day % 100, clock // 100, clock % 100)
-
-
-def _check_sites(table: pd.DataFrame, sites: Sites, fields: int, extents: set[str]) -> None:
-    """A file may hold several areas, so long as one of them serves each site for each field."""
-    counts = table.drop_duplicates(["variable", "run", "time", "plant"]).plant.value_counts()
-    outside = [f"{plant} at {lat:g},{lon:g}" for plant, (lat, lon) in sites.items() if counts.get(plant, 0) < fields]
-    if outside:
-        raise InputError(
-            f"{listed(outside)} lies outside the grid ({'; '.join(sorted(extents))}), or in a masked part of it. "
-            "Check the coordinates, latitude first, or request a larger area."
-        )

@@ -1,11 +1,39 @@
 """Check that a file consists of whole GRIB messages. ecCodes would pass over a damaged one without a word."""
 
+import bz2
+import gzip
 import mmap
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ...errors import InputError
 
+MAX_UNPACKED, MAX_RATIO, FREE_BYTES = 4 * 10**9, 300, 200_000_000
 BULLETIN_HEADER_BYTES = 200  # some services put a few lines of text before each message
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    with path.open("rb") as file:
+        magic = file.read(3)
+    if not magic.startswith((b"BZh", b"\x1f\x8b")):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        plain, limit = Path(folder) / "unpacked", min(MAX_UNPACKED, max(FREE_BYTES, MAX_RATIO * path.stat().st_size))
+        try:
+            with bz2.open(path) if magic == b"BZh" else gzip.open(path) as packed, plain.open("wb") as copy:
+                while chunk := packed.read(1 << 24):
+                    if copy.write(chunk) and copy.tell() > limit:
+                        raise InputError(
+                            f"unpacks to more than the limit of {limit // 10**6:,} MB. Unpack it yourself."
+                        )
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"is packed, and cut off or damaged ({error}). Download it again.") from None
+        yield plain
 
 
 def check_framing(path: Path) -> None:
@@ -20,7 +48,7 @@ def check_framing(path: Path) -> None:
                 raise InputError(f"corrupt from byte {position:,} to {start:,}. Download it again.")
             position = _end_of_message(data, start)
         if position == 0:
-            raise InputError("this is not a GRIB file. Unpack it if it is compressed, or download it again.")
+            raise InputError("this is not a GRIB or NetCDF file. Unpack it if it is an archive, or download it again.")
         if data[position:].strip(b"\0\r\n\x03 "):
             raise InputError(f"cut or corrupt after byte {position:,}. Download it again.")
 

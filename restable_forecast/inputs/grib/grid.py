@@ -1,9 +1,11 @@
-"""Where sites lie in a grid of latitude rows: regular or Gaussian, full or reduced, scanned in any direction."""
+"""Where sites lie in a grid: of latitude rows (regular or Gaussian, full or reduced), or in any projection."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+
+from ...errors import InputError
 
 TOLERANCE = 1e-6  # degrees
 
@@ -17,6 +19,7 @@ class Stencil:
     weights: np.ndarray
     spacing: float  # degrees of latitude
     extent: str
+    turn: np.ndarray  # radians from east to the grid's x axis, counterclockwise
 
 
 def stencil(latitudes: np.ndarray, longitudes: np.ndarray, sites: Sequence[tuple[float, float]]) -> Stencil:
@@ -44,7 +47,52 @@ def stencil(latitudes: np.ndarray, longitudes: np.ndarray, sites: Sequence[tuple
     west_east = (circle(len(rows) // 2)[1][[0, -1]] + 180) % 360 - 180
     extent = f"latitude {rows[0]:g} to {rows[-1]:g}, longitude {west_east[0]:g} to {west_east[1]:g}"
     spacing = float(np.ptp(rows) / max(len(rows) - 1, 1))
-    return Stencil(inside, points[inside].reshape(-1, 9), weights[inside].reshape(-1, 9), spacing, extent)
+    return Stencil(
+        inside, points[inside].reshape(-1, 9), weights[inside].reshape(-1, 9), spacing, extent, np.zeros(inside.sum())
+    )
+
+
+def projected_stencil(
+    latitudes: np.ndarray, longitudes: np.ndarray, index: np.ndarray, sites: Sequence[tuple[float, float]]
+) -> Stencil:
+    """`index` has the points' positions among the values, by row, and by column along the x axis.
+
+    Between neighbouring points a projection is as good as linear, so the coordinates alone say all.
+    """
+    from scipy.spatial import KDTree
+
+    if min(index.shape) < 2:
+        raise InputError("has a projected grid of a single row or column. Request a larger area.")
+    points, targets = _on_sphere(latitudes, longitudes)[index], _on_sphere(*np.transpose(sites))
+    _, nearest = KDTree(points.reshape(-1, 3), balanced_tree=False, compact_nodes=False).query(targets)
+    inside, found, weights, turn = [], [], [], []
+    for target, row, column in zip(targets, *np.unravel_index(nearest, index.shape), strict=True):
+        axes = np.column_stack([_slope(points[:, column], row), _slope(points[row], column)])
+        position = (row, column) + np.linalg.lstsq(axes, target - points[row, column])[0]
+        rounded = np.where(np.abs(position - position.round()) < 0.002, position.round(), position)
+        (rows, by_row), (columns, by_column) = (
+            _three_around(np.arange(n), at) for n, at in zip(index.shape, rounded, strict=True)
+        )
+        inside.append(by_row.any() and by_column.any())
+        east = np.cross([0, 0, 1], target)
+        if inside[-1]:
+            found.append(index[np.ix_(rows, columns)].ravel())
+            weights.append(np.outer(by_row, by_column).ravel())
+            turn.append(np.arctan2(axes[:, 1] @ np.cross(target, east), axes[:, 1] @ east))
+    extent = f"projected, within latitude {latitudes.min():.1f} to {latitudes.max():.1f}"
+    spacing = float(np.degrees(np.linalg.norm(points[1, 0] - points[0, 0])))
+    shaped = np.array(found, dtype=int).reshape(-1, 9), np.reshape(weights, (-1, 9))
+    return Stencil(np.array(inside), *shaped, spacing, extent, np.array(turn))
+
+
+def _on_sphere(latitudes: np.ndarray, longitudes: np.ndarray) -> np.ndarray:
+    north, east = np.radians(latitudes), np.radians(longitudes)
+    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+
+
+def _slope(line: np.ndarray, at: int) -> np.ndarray:
+    before, after = max(at - 1, 0), min(at + 1, len(line) - 1)
+    return (line[after] - line[before]) / (after - before)
 
 
 def _west_to_east(members: np.ndarray, longitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

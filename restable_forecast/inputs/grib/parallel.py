@@ -10,16 +10,29 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from pathlib import Path
 
-import pandas as pd
-
+from ...config import Layout
 from ...config.machine import cores
 from ...errors import InputError
-from .decode import Sites, decode_file
+from .decode import decode_grib
+from .fields import Decoded, Sites
+from .framing import unpacked
 
 
-def _fields_or_problem(path: Path, sites: Sites) -> pd.DataFrame | str:
+def decode_file(path: Path, sites: Sites, layout: Layout) -> Decoded:
+    """GRIB or NetCDF, packed or not. The content decides."""
+    with unpacked(path) as plain:
+        with plain.open("rb") as file:
+            magic = file.read(4)
+        if not magic.startswith((b"CDF", b"\x89HDF")):
+            return decode_grib(plain, sites)
+        from .netcdf import decode_netcdf
+
+        return decode_netcdf(plain, sites, layout, classic=magic.startswith(b"CDF"))
+
+
+def _fields_or_problem(path: Path, sites: Sites, layout: Layout) -> Decoded | str:
     try:
-        return decode_file(path, sites)
+        return decode_file(path, sites, layout)
     except InputError as error:
         return str(error)
     except OSError as error:
@@ -43,7 +56,7 @@ def _pool() -> Executor:
     return get_reusable_executor(cores(), timeout=30, initializer=_keep_freed_memory)
 
 
-def decode_files(paths: Sequence[Path], sites: Sites) -> Iterator[pd.DataFrame | str]:
+def decode_files(paths: Sequence[Path], sites: Sites, layout: Layout | None = None) -> Iterator[Decoded | str]:
     """For each file in turn, its fields or what is wrong with it. Only a few results are in memory at once."""
     waiting, alone = deque(paths), 0
     while waiting:
@@ -52,7 +65,7 @@ def decode_files(paths: Sequence[Path], sites: Sites) -> Iterator[pd.DataFrame |
         try:
             while waiting:
                 while len(running) < min(len(waiting), 1 if alone else 4 * cores()):
-                    running.append(pool.submit(_fields_or_problem, waiting[len(running)], sites))
+                    running.append(pool.submit(_fields_or_problem, waiting[len(running)], sites, layout or Layout()))
                 yield running[0].result()
                 running.popleft()
                 waiting.popleft()

@@ -26,7 +26,7 @@ def sites_of(config: Config) -> dict[str, tuple[float, float]]:
 def decode_new(stored: Snapshot, source: WeatherSource, files: list[Found]) -> list[Entry]:
     """The entries of all files that the source has had. One that cannot be used is set aside until it changes."""
     sites = sites_of(stored.config)
-    settings = digest(sites)
+    settings = digest(sites, source.run_time) if source.run_time else digest(sites)
     own = [e for e in stored.entries if (e.kind, e.source) == ("fields", source.name) and e.signature]
     past, entries = [entry for entry in own if entry.gone], {entry.origin: entry for entry in own if not entry.gone}
     changed = [
@@ -36,10 +36,11 @@ def decode_new(stored: Snapshot, source: WeatherSource, files: list[Found]) -> l
         or (old.signature, old.settings) != (file.signature, settings)
         or not (old.problem or is_stored(stored.store, old))
     ]
+    warnings: list[str] = []
     if changed:
         from .parallel import decode_files  # loads ecCodes
 
-        results = zip(changed, decode_files([file.path for file in changed], sites), strict=True)
+        results = zip(changed, decode_files([file.path for file in changed], sites, source.layout), strict=True)
         with (
             Writer(stored.store, stored.config.name) as writer,
             progress(f"Decoding {source.name}", len(changed)) as advance,
@@ -50,15 +51,22 @@ def decode_new(stored: Snapshot, source: WeatherSource, files: list[Found]) -> l
                     # What an earlier, sound version of the file gave is kept.
                     entry, table = replace(entries.get(file.origin, blank), settings=settings, problem=decoded), None
                 else:
-                    entry, table = blank.holding(decoded), decoded
-                    if (old := entries.get(file.origin)) and _has_more(stored, old, decoded):
+                    entry, table = (
+                        replace(blank, notes=decoded.notes + decoded.warnings).holding(decoded.table),
+                        decoded.table,
+                    )
+                    warnings += [f"{source.name}: {warning}" for warning in decoded.warnings]
+                    if (old := entries.get(file.origin)) and _has_more(stored, old, decoded.table):
                         past.append(replace(old, gone=True, problem=""))
                         writer.add(past[-1])
                 entries[file.origin] = replace(entry, signature=file.signature)
                 writer.add(entries[file.origin], table)
                 advance()
     current = [replace(entries[file.origin], pattern=file.pattern) for file in files]
-    _warn([f"{entry.origin} is set aside: {entry.problem}" for entry in current if entry.problem])
+    _warn(
+        list(dict.fromkeys(warnings))
+        + [f"{entry.origin} is set aside: {entry.problem}" for entry in current if entry.problem]
+    )
     present = {file.origin for file in files}
     return [*past, *(replace(entry, problem="") for entry in entries.values() if entry.origin not in present), *current]
 
@@ -89,7 +97,7 @@ def assemble_runs(stored: Snapshot, source: WeatherSource, fields: Iterable[Entr
                 writer.add(weather, table)
                 warnings += notes
             entries.append(weather)
-    _warn(warnings)
+    _warn(list(dict.fromkeys(warnings)))
     return [entry for entry in entries if entry.rows]
 
 
@@ -97,8 +105,9 @@ def _assemble(stored: Snapshot, run: pd.Timestamp, parts: list[Entry]) -> tuple[
     from .runs import assemble_run
 
     fields = pd.concat(stored.part(entry).assign(file=entry.origin) for entry in parts)
-    assembled = assemble_run(fields[fields.run == run])
-    return assembled.table, assembled.problems[:5]
+    assembled = assemble_run(fields[fields.run == run], may_skip_steps=not any(entry.signature for entry in parts))
+    lasting = [f"{parts[0].source}: {remark}" for remark in assembled.remarks if "left empty" not in remark]
+    return assembled.table, [*assembled.problems[:5], *lasting]
 
 
 def _warn(warnings: list[str]) -> None:
