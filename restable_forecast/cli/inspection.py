@@ -131,6 +131,11 @@ def _print_weather(snapshot: Snapshot, source: str) -> None:
         leads = f"{lead.min():g} to {lead.max():g} h" if len(own) else "-"
         rows.append([plant.id, " ".join(columns) or "none", own.run.nunique(), _minute(own.run.max()), leads])
     print_table(f"Weather from {source}", ["Plant", "Variables", "Runs", "Newest run", "Leads"], rows, text_columns=2)
+    notes = dict.fromkeys(note for entry in snapshot.entries if entry.source == source for note in entry.notes)
+    left = [note.partition(": ")[2] for note in notes if note.startswith(("not taken", "columns not used"))]
+    print(f"Not taken from {source}: {listed(left, 40) or 'no wind or radiation'}.\n")
+    for note in (note for note in notes if "reanalysis" in note):
+        log.warning(f"{source}: {note}")
 
 
 def _print_market(snapshot: Snapshot) -> None:

@@ -81,13 +81,13 @@ def production(
 def weather(
     files: Files,
     layout: "Layout",
-    at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="The site, for GRIB files.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="The site, for GRIB and NetCDF files.")] = None,
 ) -> None:
-    """Print GRIB files at one site, or tables, as the weather table."""
+    """Print GRIB or NetCDF files at one site, or tables, as the weather table."""
     if at:
         from ..inputs.grib.read import read_grib
 
-        return _print(read_grib(files, {"site": _site(at)}), [])
+        return _print(read_grib(files, {"site": _site(at)}, layout), [])
     from ..inputs.tables.weather import read_weather
     from ..store.rows import combine
 

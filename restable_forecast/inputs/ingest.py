@@ -177,8 +177,12 @@ def _gridded(config: Config, store: Path, source: WeatherSource, problems: Probl
     stored = Snapshot(config, store, settle(config, store).entries)
     downloads = [entry for entry in own if entry.pattern == source.feed]  # another provider's are another model's
     fields = decode_new(stored, source, files) + [entry for entry in downloads if entry.kind == "fields"]
-    set_aside = [entry for entry in fields if entry.problem]
-    return [entry for entry in downloads if entry.kind == "weather"] + assemble_runs(stored, source, fields) + set_aside
+    noted = {(*entry.notes, entry.problem and entry.origin): entry for entry in fields if entry.problem or entry.notes}
+    return (
+        [entry for entry in downloads if entry.kind == "weather"]
+        + assemble_runs(stored, source, fields)
+        + list(noted.values())
+    )
 
 
 def _check_patterns(config: Config, section: str, patterns: tuple[str, ...], gone: list[Entry]) -> None:

@@ -53,6 +53,12 @@ P, M, W = "production", "market", "weather"
         (P, "two-tables.csv --unit W --label end", "07-13 10:00", 0.004, 3),
         (P, "value-unavailable.csv --unit W", "07-03 10:00", 0.00041, 3),
         (P, f"portal.json {B}", "07-03 08:00", 0.004, 2),
+        (W, "grib-speed-direction.grib2 --at 52,10", "07-03 03:00", 8, 1),
+        (W, "grib-wind-80m.grib2 --at 52,10", "07-03 03:00", 9, 1),
+        (W, "grib-alternate-rows.grib2 --at 52,10", "07-03 03:00", 282, 1),
+        (W, "grib-ensemble-spread.grib2 --at 52,10", "07-03 03:00", 9, 1),
+        (W, "weather-label-start.csv --label start", "07-03 11:00", 700, 3),
+        (W, "weather-sampled-joules.csv --interval 1h", "07-03 09:00", 500, 3),
         (M, "price-cent.csv --column day_ahead_price=#2", "07-03 10:00", 81.5, 3),
         (M, "price-currency.csv --column day_ahead_price=#4", "07-03 10:00", 82, 2),
         (M, "price-revised.csv", "07-03 00:00", 50, 23),
@@ -67,7 +73,7 @@ def test_a_file_reads_right(command, monkeypatch, kind, arguments, first, value,
     table = pd.read_csv(io.StringIO(output), parse_dates=["time"])
     assert (table.time[0], len(table)) == (utc(first if first.startswith("2025") else f"2024-{first}"), rows)
     assert table.select_dtypes("number").iloc[0, 0] == pytest.approx(value)
-    assert table.time.diff().nunique() == 1 or arguments.startswith("price-re")
+    assert table.time.diff().nunique() <= 1 or arguments.startswith("price-re")
 
 
 @pytest.mark.parametrize(
@@ -80,6 +86,18 @@ def test_a_file_reads_right(command, monkeypatch, kind, arguments, first, value,
         ("read market price-revised.csv", 0, ["05:00"]),
         ("read market price-repeats-omitted.csv", 0, ["4 from 2025-11-13 00:45"]),
         *((f"check farm-{shape}.yaml", 0, ["2024-05-01 05:00", "65.0 %"]) for shape in ("wide", "long", "files")),
+        (
+            "read weather grib-icon-radiation.grib2 --at 52,10",
+            0,
+            ["01:00:00Z,site,285.0,150.0", "02:00:00Z,site,285.0,350.0"],
+        ),
+        ("read weather grib-instant-radiation.grib2 --at 52,10", 0, ["10:00:00Z,site,285.0,550.0", "285.0,650.0"]),
+        ("read weather grib-coarse-radiation.grib2 --at 52,10", 0, ["site,320.0", "site,100.0", "06:00:00Z,site,0.0"]),
+        ("read weather grib-packed.grib2.bz2 --at 52,10", 0, ["u100", ",10.0,", ",100.0,"]),
+        ("read weather weather-netcdf4.nc --at 52,10", 2, ["NetCDF"]),
+        ("read weather weather-netcdf4.nc", 2, ["NetCDF"]),
+        ("read weather weather-grid-points.csv", 2, ["53.8,1.7 and 53.9,1.7"]),
+        ("check grib-speed-direction.yaml", 0, ["u10 v10 u100 v100"]),
         ("check no-wind.yaml", 0, ["not ready: the weather of wind has no wind"]),
         ("check weather-kmh.yaml", 0, ["29.5 m/s", "km/h", " none"]),
         ("check power-spike.yaml", 0, ["1 impossible values", "48.0 %"]),
