@@ -26,11 +26,17 @@ DELAYS = {"gfs": "5h35min", "ecmwf": "8h35min", "arpege": "4h25min"}
 OPEN_METEO_DELAYS = {"gfs": "7h", "ecmwf": "10h", "arpege": "6h"}  # with an allowance for its own processing
 ADDRESSES = {
     "gfs": "https://noaa-gfs-bdp-pds.s3.amazonaws.com/gfs.{run:%Y%m%d}/{run:%H}/atmos/gfs.t{run:%H}z.pgrb2.0p25.f{step:03d}",
-    "ecmwf": "https://ecmwf-forecasts.s3.eu-central-1.amazonaws.com/{run:%Y%m%d}/{run:%H}z/ifs/0p25/{stream}/"
-    "{run:%Y%m%d%H}0000-{step}h-{stream}-fc.grib2",
+    "ecmwf": "/{run:%Y%m%d}/{run:%H}z/ifs/0p25/{stream}/{run:%Y%m%d%H}0000-{step}h-{stream}-fc.grib2",
     "arpege": "https://meteofrance-pnt.s3.rbx.io.cloud.ovh.net/pnt/{run:%Y-%m-%dT%H}:00:00Z/arpege/01/{package}/"
     "arpege__01__{package}__{group}__{run:%Y-%m-%dT%H}:00:00Z.grib2",
     "open-meteo": "https://{api}.open-meteo.com/v1/forecast",
+}
+MIRRORS = {  # in the order in which they are tried; the last has only the newest runs
+    "ecmwf": (
+        "https://storage.googleapis.com/ecmwf-open-data",
+        "https://ecmwf-forecasts.s3.eu-central-1.amazonaws.com",
+        "https://data.ecmwf.int/forecasts",
+    )
 }
 _PLACEHOLDERS: dict[str, dict[str, object]] = {
     "gfs": {"run": datetime(2020, 1, 1), "step": 0},
@@ -42,7 +48,7 @@ _PLACEHOLDERS: dict[str, dict[str, object]] = {
 
 class WeatherSource(Layout):
     name: Name
-    format: Annotated[Literal["table", "grib"], BeforeValidator(lower_case)] = "table"
+    format: Annotated[Literal["table", "grib", "netcdf"], BeforeValidator(lower_case)] = "table"
     files: Patterns = ()
     archive: Patterns = ()  # tables of earlier runs, for a source that now arrives as GRIB or by download
     delay: Duration  # no default for files: a wrong one leaks the future into every backtest
@@ -93,8 +99,13 @@ class WeatherSource(Layout):
         return self.model if self.provider == "open-meteo" else self.provider or ""
 
     @property
+    def addresses(self) -> list[str]:
+        provider = self.provider or ""
+        return [self.url] if self.url else [mirror + ADDRESSES[provider] for mirror in MIRRORS.get(provider, [""])]
+
+    @property
     def address(self) -> str:
-        return self.url or ADDRESSES[self.provider or ""]
+        return self.addresses[0]
 
     @property
     def feed(self) -> str:
@@ -113,4 +124,5 @@ class WeatherSource(Layout):
 
     @property
     def grib_files(self) -> tuple[str, ...]:
-        return self.files if self.format == "grib" else ()
+        """Or NetCDF: their content tells them apart."""
+        return self.files if self.format != "table" else ()

@@ -5,6 +5,7 @@ import re
 import threading
 from datetime import date
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
@@ -12,12 +13,14 @@ import pandas as pd
 import pytest
 
 from helpers import SHARED, config_of, needs_shared, utc
-from restable_forecast.config import WeatherSource
+from restable_forecast.config import WeatherSource, sources
 from restable_forecast.contracts.variables import VARIABLES
 from restable_forecast.demo.grib import encode_run
-from restable_forecast.inputs.download import centres, http, needs
+from restable_forecast.inputs.download import centres, http, needs, quota
 from restable_forecast.inputs.download.runs import download
 from restable_forecast.inputs.ingest import ingest
+from restable_forecast.store.holdings import open_holding
+from restable_forecast.store.view import Snapshot
 
 DAY, RUN = date(2024, 6, 1), utc("2024-06-01")
 TEMPLATES = {
@@ -41,6 +44,8 @@ class Handler(BaseHTTPRequestHandler):
         body = server.answer(self.path.removeprefix("/moved"))
         if fault == "drop":
             self.close_connection = True
+        elif isinstance(body, tuple):
+            self.reply(*body, {"Content-Type": "application/json"})
         elif fault in (429, 503, 404) or body is None:
             self.reply(fault if body and fault else 404, b"no", {"Retry-After": server.retry_after})
         elif fault == "redirect":
@@ -84,7 +89,7 @@ def publish(server, centre, steps, run=RUN):
     unwanted = bytearray(encoded[steps[0]]["t2m"])
     unwanted[6] = 10  # an ocean product
     for piece in centres.pieces_of(source_of(server, centre), run, list(steps)):
-        path, body, index = piece.url.removeprefix(server.url), b"", []
+        path, body, index = piece.urls[0].removeprefix(server.url), b"", []
         own = [
             s
             for s in steps
@@ -253,7 +258,7 @@ def test_only_the_wanted_ranges_of_a_real_index_are_fetched(server, tmp_path, na
 )
 def test_the_default_addresses(provider, run, step, ending):
     source = WeatherSource.model_validate({"name": "x", "provider": provider})
-    assert centres.pieces_of(source, utc(run), [step])[0].url.endswith(ending)
+    assert centres.pieces_of(source, utc(run), [step])[0].urls[provider == "ecmwf"].endswith(ending)
 
 
 def test_the_run_is_the_newest_before_the_gate_that_reaches_far_enough():
@@ -292,3 +297,132 @@ def test_open_meteo_uses_no_run_later_than_the_issue_time(server, project, day):
     assert table.u100.max() == 60
     assert table.u100.min() > 60 - 24
     np.testing.assert_allclose(table[["v100", "t2m", "tcc", "ghi"]], [[0, 283.15, 0.4, 100]] * len(table), atol=1e-9)
+
+
+def test_ecmwfs_mirrors_are_tried_in_turn(server, fetch, monkeypatch):
+    publish(server, "ecmwf", STEPS["ecmwf"])
+    monkeypatch.setitem(sources.MIRRORS, "ecmwf", [server.url + mirror for mirror in ("/down", "/late", "")])
+    monkeypatch.setitem(sources.ADDRESSES, "ecmwf", TEMPLATES["ecmwf"])
+    server.answer = lambda path: (503, b"") if path.startswith("/down") else server.files.get(path)
+    table, failures = fetch("ecmwf", url=None)
+    assert_whole(table)
+    assert (failures, sum(path.startswith("/down") for path, _ in server.requests)) == ([], http.ATTEMPTS)
+
+
+def test_arpege_costs_one_request_a_file(server, fetch):
+    publish(server, "arpege", STEPS["arpege"])
+    assert_whole(fetch("arpege")[0])
+    assert len(server.requests) == 4
+
+
+@pytest.mark.parametrize(
+    ("centre", "day", "said"),
+    [
+        ("gfs", date(2021, 3, 1), "starts on 2021-03-22"),
+        ("ecmwf", date(2024, 3, 2), "100 m wind and radiation on 2024-03-06"),
+        ("arpege", DAY, "last 15 days"),
+        ("open-meteo", date(2023, 6, 1), "starts on 2024-01-01"),
+    ],
+)
+def test_days_before_the_archive_are_named_and_skipped(server, project, caplog, monkeypatch, centre, day, said):
+    monkeypatch.setitem(sources.MIRRORS, centre, [server.url])
+    monkeypatch.setitem(sources.ADDRESSES, centre, "/x")
+    project.settings["weather"] = [{"name": "nwp", "provider": centre}]
+    assert download(project.save().config, project.store, [day]) == []
+    assert (said in caplog.text, server.requests) == (True, [])
+
+
+def test_one_gfs_run_for_a_day_and_a_week_gives_no_false_warning(server, fetch, caplog, monkeypatch):
+    publish(server, "gfs", steps := [24, 25, 26, 27, 28, 70, 71, 72])
+    monkeypatch.setattr(needs, "_steps", lambda *_: steps)
+    table = fetch("gfs")[0].query("plant == 'w1'")
+    np.testing.assert_allclose(table.ghi, [np.nan, 200, 200, 200, 200, np.nan, 200, 200], atol=0.1)
+    assert "WARNING" not in caplog.text
+
+
+class OpenMeteo:
+    """Answers as the service does, on a clock of its own that only sleeping moves."""
+
+    def __init__(self, server, project, monkeypatch):
+        self.server, self.project, self.now = server, project, utc("2026-07-01 10:20").timestamp()
+        self.used, self.refusals, self.missing_run, self.limits = (
+            {},
+            [],
+            None,
+            {"Daily": 86400, "Hourly": 3600, "Minutely": 60},
+        )
+        self.most = {86400: 10_000, 3600: 5_000, 60: 600}
+        clock = SimpleNamespace(time=lambda: self.now, monotonic=lambda: self.now, sleep=self.sleep)
+        monkeypatch.setattr(http, "time", clock)
+        monkeypatch.setattr(quota, "time", clock)
+        server.answer = self.answer
+
+    def sleep(self, seconds):
+        self.now += seconds
+
+    def answer(self, path):
+        query = {key: value[0] for key, value in parse_qs(urlsplit(path).query).items()}
+        latitudes = query["latitude"].split(",")
+        if "apikey" in query:
+            return 403, b'{"error": true}'
+        for name, period in self.limits.items():
+            window = period, self.now // period
+            self.used[window] = self.used.get(window, 0) + len(latitudes)
+            if self.used[window] > self.most[period]:
+                self.refusals.append(name)
+                return 429, json.dumps({"error": True, "reason": f"{name} API request limit exceeded."}).encode()
+        if query["run"] == self.missing_run:
+            streamed = (200, b"Unexpected error while streaming data: modelRunUnavailable(model: x)")
+            return (
+                streamed if len(latitudes) >= 10 else (400, b'{"reason": "The requested model run is not available"}')
+            )
+        times = pd.date_range(utc(query["run"]), periods=96, freq="h").as_unit("s").asi8.tolist()
+        sites = (
+            {name: [None if float(north) > 70 else 9] * 96 for name in query["hourly"].split(",")}
+            for north in latitudes
+        )
+        return json.dumps([{"hourly": site | {"time": times}} for site in sites]).encode()
+
+    def fetch(self, latitudes, days=1, **more):
+        plants = [
+            {"id": f"w{n}", "technology": "wind", "capacity_mw": 1, "latitude": north, "longitude": 0}
+            for n, north in enumerate(latitudes)
+        ]
+        config = config_of(
+            plants=plants, weather={"name": "nwp", "provider": "open-meteo", "url": self.server.url + "/{api}"} | more
+        )
+        failures = download(config, self.project.store, [date(2026, 6, 1 + day) for day in range(days)])
+        entries = open_holding(config, self.project.store)[1].entries
+        return Snapshot(config, self.project.store, entries).read("weather", "nwp"), " ".join(failures)
+
+
+@pytest.fixture
+def open_meteo(server, project, monkeypatch, caplog):
+    caplog.set_level("INFO")
+    return OpenMeteo(server, project, monkeypatch)
+
+
+@pytest.mark.parametrize("sites", [2, 10])
+def test_open_meteo_skips_a_missing_run_and_keeps_the_sites_that_have_values(open_meteo, caplog, sites):
+    open_meteo.missing_run = "2026-05-31T18:00"
+    table, failures = open_meteo.fetch([80] + [50] * (sites - 1))
+    assert (set(table.run), table.plant.nunique(), failures) == ({utc("2026-05-31 12:00")}, sites - 1, "")
+    assert (len(open_meteo.server.requests), "only nulls for w0" in caplog.text) == (2, True)
+
+
+def test_open_meteo_keeps_within_its_quotas_and_stops_when_the_days_is_spent(open_meteo, caplog, monkeypatch):
+    open_meteo.most = {86400: 50, 3600: 30, 60: 20}
+    monkeypatch.setattr("restable_forecast.inputs.download.open_meteo.FREE", open_meteo.most)
+    table, failures = open_meteo.fetch([50] * 10, days=7)
+    assert (table.run.nunique(), open_meteo.refusals) == (5, [])
+    assert ("70 calls to make: 2 days" in caplog.text, "after 2026-07-02 00:00 UTC" in failures) == (True, True)
+    table, failures = open_meteo.fetch([50] * 10, days=7)  # a new process, which learns it from the service
+    assert (table.run.nunique(), open_meteo.refusals, "after 2026-07-02 00:00 UTC" in failures) == (5, ["Daily"], True)
+
+
+def test_open_meteo_waits_out_a_minute_and_names_the_plan_that_a_key_needs(open_meteo, monkeypatch):
+    open_meteo.used[60, open_meteo.now // 60] = 600
+    assert (open_meteo.fetch([50])[1], open_meteo.refusals) == ("", ["Minutely"])
+    monkeypatch.setenv("KEY", "secret")
+    failures = open_meteo.fetch([50], days=2, api_key_variable="KEY")[1]
+    assert ("Professional plan" in failures, "secret" in failures) == (True, False)

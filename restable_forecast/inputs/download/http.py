@@ -12,6 +12,7 @@ from typing import IO, TypeVar
 import httpx
 
 from ... import __version__
+from .quota import MINUTE, Quota, QuotaSpent, exceeded_period, next_start
 
 T = TypeVar("T")
 ATTEMPTS = 5
@@ -33,7 +34,9 @@ class Garbled(Exception):
 
 
 class Service:
-    def __init__(self, requests_per_minute: float) -> None:
+    def __init__(self, requests_per_minute: float, quota: Quota | None = None) -> None:
+        self.quota = quota or Quota({})
+        self.failed_mirrors: dict[int, ServiceFailure] = {}
         headers = {"User-Agent": f"restable-forecast/{__version__}", "Accept-Encoding": "identity"}
         self.client = httpx.Client(headers=headers, timeout=30, follow_redirects=True, max_redirects=5)
         self._interval = 60 / requests_per_minute
@@ -55,6 +58,10 @@ class Service:
                         raise NotPublished(f"{shown} answers {status}")
                     if 400 <= status < 500 and status not in (408, 429):
                         raise ServiceFailure(f"{shown} refuses with {status}: {response.read()[:200]!r}")
+                    if status == 429 and (period := exceeded_period(response.read())):
+                        if period > MINUTE:
+                            raise QuotaSpent(period)
+                        wait = next_start(period) - time.time() + 1
                     problem, wait = f"status {status}", max(wait, _retry_after(response))
             except (httpx.HTTPError, Garbled) as error:
                 problem = str(error) or type(error).__name__
@@ -70,6 +77,7 @@ class Service:
             turn = max(self._next_request, time.monotonic())
             self._next_request = turn + cost * self._interval
         time.sleep(max(0, turn - time.monotonic()))
+        self.quota.take(cost)
 
     @contextmanager
     def open(self, url: str) -> Iterator["RemoteFile"]:

@@ -1,15 +1,14 @@
-"""Find the wanted messages within a remote GRIB file, each centre in its own way."""
+"""Find the wanted messages within a remote GRIB file, by its index."""
 
 import json
 from collections.abc import Callable
 
 import httpx
 
-from ...contracts.variables import VARIABLES, grib2_variable
-from .http import Garbled, NotPublished, RemoteFile
+from ...contracts.variables import VARIABLES
+from .http import Garbled, RemoteFile
 
 Span = tuple[int, int | None]  # first byte and end; the last message of a GFS file has no known end
-HEADER_BYTES = 1024
 
 
 def gfs_spans(index: str) -> list[Span]:
@@ -42,33 +41,3 @@ def indexed_spans(remote: RemoteFile, index_url: str, parse: Callable[[str], lis
             raise Garbled("something other than an index") from None
 
     return remote.service.get(index_url, read)
-
-
-def hopped_spans(remote: RemoteFile) -> list[Span]:
-    """Without an index: each GRIB2 header says what the message holds, and where the next one starts."""
-    spans: list[Span] = []
-    start = 0
-    while remote.size is None or start < remote.size:
-        head = remote.read(start, start + HEADER_BYTES)
-        end = start + int.from_bytes(head[8:16])
-        if len(head) < 16 or not start + 16 < end <= (remote.size or 0):
-            raise NotPublished(f"{remote.url} is cut off")
-        if _is_wanted(head):
-            spans.append((start, end))
-        start = end
-    return spans
-
-
-def _is_wanted(head: bytes) -> bool:
-    """Read sections 1 and 4, as laid out in the WMO's Manual on Codes."""
-    position = 16
-    while position + 48 < len(head) and head[position + 4] != 4:
-        position += max(int.from_bytes(head[position : position + 4]), 5)
-    product = head[position:]
-    if len(product) <= 48:
-        return True  # the header is longer than we read: let the decoder judge
-    scale, level = product[23], int.from_bytes(product[24:28])
-    statistic = product[46] if int.from_bytes(product[7:9]) == 8 else None
-    height = level // 10**scale if scale < 0x80 else level * 10 ** (scale - 0x80) if scale < 0xFF else 0
-    centre = int.from_bytes(head[21:23])
-    return grib2_variable(centre, head[6], product[9], product[10], product[22], height, statistic) is not None

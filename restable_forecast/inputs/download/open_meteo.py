@@ -1,8 +1,10 @@
 """Past and present runs from Open-Meteo: a cold start for users who have no archive."""
 
 import json
+import logging
 import math
 import os
+from dataclasses import dataclass
 
 import httpx
 import numpy as np
@@ -10,55 +12,95 @@ import pandas as pd
 
 from ...config import HOUR, WeatherSource
 from ...contracts.variables import VARIABLES
-from ...errors import InputError
-from .http import Garbled, NotPublished, Service
-from .needs import Need
+from ...errors import InputError, listed
+from .http import Garbled, NotPublished, Service, ServiceFailure
+from .needs import SPARE_HOURS, Need
+from .quota import DAY, FREE, Quota
 
+log = logging.getLogger(__name__)
 MODELS = {"arpege": "meteofrance_arpege_europe", "gfs": "ncep_gfs_global", "ecmwf": "ecmwf_ifs025"}
 SINGLE_RUNS_FROM = pd.Timestamp("2026-04-02", tz="UTC")
-OLDEST_PREVIOUS_DAY = 7
+LAST_LEAD = 168  # hours, before that
 SITES_A_REQUEST = 50
 HOURLY = [f"wind_{part}_{height}m" for height in (10, 100) for part in ("speed", "direction")]
 HOURLY += ["temperature_2m", "cloud_cover", "shortwave_radiation"]
 
 
+@dataclass(frozen=True)
+class Request:
+    """Before single runs were archived, `X_previous_dayN` is the value from a run at least N days before the valid
+    time. Each hour takes the least N that reaches back to the wanted run, so no value comes from a later one."""
+
+    api: str
+    query: dict[str, str]
+    leads: np.ndarray
+    suffixes: np.ndarray  # by lead
+    calls: float  # for each site, as the service counts them
+
+
+def request_of(need: Need) -> Request:
+    leads = np.arange(max(need.steps[0], 1), need.steps[-1] + 1)
+    if need.run >= SINGLE_RUNS_FROM:
+        api, suffixes, days = "single-runs-api", np.full(len(leads), ""), min(leads[-1] // 24 + 2, 16)
+        query = {"run": f"{need.run:%Y-%m-%dT%H:%M}", "forecast_days": str(days)}
+    else:
+        leads = np.arange(min(leads[0], LAST_LEAD), min(leads[-1], LAST_LEAD) + 1)
+        api, suffixes = "previous-runs-api", np.array([f"_previous_day{math.ceil(lead / 24)}" for lead in leads])
+        query = {f"{key}_date": f"{need.run + leads[end] * HOUR:%Y-%m-%d}" for key, end in (("start", 0), ("end", -1))}
+        days = len(leads) // 24 + 2
+    hourly = [name + suffix for suffix in np.unique(suffixes) for name in HOURLY]
+    query |= {"hourly": ",".join(hourly), "wind_speed_unit": "ms", "timeformat": "unixtime", "timezone": "GMT"}
+    return Request(api, query, leads, suffixes, max(1, len(hourly) / 10 * max(1, days / 14)))
+
+
+def quota_of(source: WeatherSource) -> Quota:
+    """A customer, or a user who sets the pace, knows their own limits."""
+    return Quota({} if source.api_key_variable or source.requests_per_minute else FREE)
+
+
+def forewarnings(source: WeatherSource, needs: list[Need], sites: int) -> list[str]:
+    """What a user should know before these runs are fetched."""
+    calls = sites * sum(request_of(need).calls for need in needs)
+    texts = [f"{calls:,.0f} calls to make"]
+    if quota_of(source).limits:
+        texts[0] += f": {math.ceil(calls / FREE[DAY])} days under the free quota of {FREE[DAY]:,} a day"
+    if any(need.run < SINGLE_RUNS_FROM and need.steps[-1] - SPARE_HOURS > LAST_LEAD for need in needs):
+        texts.append(
+            f"before {SINGLE_RUNS_FROM:%Y-%m-%d} its leads end at {LAST_LEAD} h, and later steps stay without weather"
+        )
+    return texts
+
+
 def fetch_run(
     service: Service, source: WeatherSource, need: Need, sites: dict[str, tuple[float, float]]
 ) -> pd.DataFrame:
-    """The run's weather table.
-
-    Before single runs were archived, `X_previous_dayN` is the value from a run at least N days before the valid time.
-    Each hour takes the least N that reaches back to `need.run`, so no value comes from a later run.
-    """
-    leads = np.arange(max(need.steps[0], 1), need.steps[-1] + 1)
-    if need.run >= SINGLE_RUNS_FROM:
-        api, suffixes = "single-runs-api", np.full(len(leads), "")
-        query = {"run": f"{need.run:%Y-%m-%dT%H:%M}", "forecast_days": str(min(leads[-1] // 24 + 2, 16))}
-    else:
-        leads = leads[leads <= 24 * OLDEST_PREVIOUS_DAY]
-        if not len(leads):
-            raise NotPublished(f"before {SINGLE_RUNS_FROM:%Y-%m-%d}, leads end at {OLDEST_PREVIOUS_DAY} days")
-        api, suffixes = "previous-runs-api", np.array([f"_previous_day{math.ceil(lead / 24)}" for lead in leads])
-        query = {f"{key}_date": f"{need.run + leads[end] * HOUR:%Y-%m-%d}" for key, end in (("start", 0), ("end", -1))}
-    hourly = [name + suffix for suffix in np.unique(suffixes) for name in HOURLY]
-    query |= {"models": MODELS[source.centre], "hourly": ",".join(hourly), "wind_speed_unit": "ms"}
-    query |= {"timeformat": "unixtime", "timezone": "GMT"}
+    """The run's weather table."""
+    request = request_of(need)
+    api, query = request.api, request.query | {"models": MODELS[source.centre]}
     if source.api_key_variable:
         if source.api_key_variable not in os.environ:
             raise InputError(f"weather {source.name}: set the environment variable {source.api_key_variable}.")
         api, query["apikey"] = f"customer-{api}", os.environ[source.api_key_variable]
-    times = need.run + pd.to_timedelta(leads, unit="h")
+    times = need.run + pd.to_timedelta(request.leads, unit="h")
     plants, tables = list(sites), []
     for first in range(0, len(plants), SITES_A_REQUEST):
         batch = plants[first : first + SITES_A_REQUEST]
         place = {key: ",".join(f"{value:g}" for value in values) for key, values in _coordinates(sites, batch).items()}
         url = str(httpx.URL(source.address.format(api=api), params=query | place))
-        # The service counts each site, and each ten variables, as a call.
-        answers = service.get(url, _hourly_tables, cost=len(batch) * max(1, len(hourly) / 10))
+        try:
+            answers = service.get(url, _hourly_tables, cost=len(batch) * request.calls)
+        except ServiceFailure as failure:
+            if source.api_key_variable and "with 403" in str(failure):
+                raise ServiceFailure(f"{failure}. Past runs need a key of the Professional plan or above") from None
+            raise
         if len(answers) != len(batch):
             raise NotPublished(f"{len(answers)} sites were answered, of {len(batch)}")
-        tables += [_in_contract_units(a, times, suffixes).assign(plant=p) for p, a in zip(batch, answers, strict=True)]
-    return _whole(pd.concat(tables, ignore_index=True), need)
+        own = (_in_contract_units(answer, times, request.suffixes) for answer in answers)
+        tables += [table.assign(plant=plant) for plant, table in zip(batch, own, strict=True)]
+    table = _whole(pd.concat(tables, ignore_index=True), need)
+    if empty := [plant for plant in plants if plant not in set(table.plant)]:
+        log.warning(f"{source.name} has only nulls for {listed(empty)}. Do they lie outside the model's area?")
+    return table
 
 
 def _coordinates(sites: dict[str, tuple[float, float]], plants: list[str]) -> dict[str, list[float]]:
@@ -66,6 +108,8 @@ def _coordinates(sites: dict[str, tuple[float, float]], plants: list[str]) -> di
 
 
 def _hourly_tables(response: httpx.Response) -> list[pd.DataFrame]:
+    if b"modelRunUnavailable" in response.read():  # as plain text, with a 200
+        raise NotPublished("the run is not available")
     try:
         answer = json.loads(response.read())
         sites = answer if isinstance(answer, list) else [answer]
@@ -91,8 +135,9 @@ def _in_contract_units(answer: pd.DataFrame, times: pd.DatetimeIndex, suffixes: 
 def _whole(table: pd.DataFrame, need: Need) -> pd.DataFrame:
     table = table.dropna(axis=1, how="all")
     names = [name for name in VARIABLES if name in table]
-    # A single run with holes is still arriving. The older archive will never be better than it is.
-    if not names or (need.run >= SINGLE_RUNS_FROM and table[names].isna().any(axis=None)):
+    # A single run with holes at all sites is still arriving. The older archive will never be better.
+    whole_sites = table[names].notna().all(axis=1).groupby(table.plant).all()
+    if not names or (need.run >= SINGLE_RUNS_FROM and not whole_sites.any()):
         raise NotPublished("the answer has empty values")
     for name in names:
         if not table[name].dropna().between(*VARIABLES[name].tolerated).all():

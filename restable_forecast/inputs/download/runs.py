@@ -17,10 +17,13 @@ from ...progress import Advance, progress
 from ...store.catalog import Entry, Writer, is_stored
 from ...store.files import atomic, digest
 from ...store.holdings import open_holding, settle
+from ..grib.fields import Decoded
 from ..grib.stored import sites_of
 from . import centres, open_meteo
+from .archives import within_archive
 from .http import NotPublished, Service, ServiceFailure
 from .needs import Need, needs_of
+from .quota import QuotaSpent
 
 log = logging.getLogger(__name__)
 CONNECTIONS = 4
@@ -33,7 +36,7 @@ def download(config: Config, store: Path, days: Sequence[date]) -> list[str]:
         if source.provider:
             try:
                 _download_source(config, store, source, days)
-            except ServiceFailure as failure:
+            except (ServiceFailure, QuotaSpent) as failure:
                 failures.append(f"Downloading {source.name} stopped: {failure}. What arrived is kept; run it again.")
                 log.warning(failures[-1])
     return failures
@@ -49,13 +52,16 @@ def _download_source(config: Config, store: Path, source: WeatherSource, days: S
         if (entry.source, entry.pattern, entry.settings) == (source.name, source.feed, settings)
         and is_stored(store, entry)
     }
-    service = Service(source.pace)
+    service = Service(source.pace, open_meteo.quota_of(source) if source.provider == "open-meteo" else None)
     with service.client, Writer(store, config.name) as writer:
         fetcher = _Fetcher(config, source, service, writer, settings, held)
-        issues = needs_of(config, source, days, pd.Timestamp.now("UTC"))
+        issues = _issues_to_fetch(fetcher, days)
         sizes = {origin: size for needs in issues for origin, size in fetcher.missing(needs[0]).items()}
         if sizes:
             log.info(f"{source.name}: {len(sizes):,} files to fetch, about {sum(sizes.values()):,.0f} MB.")
+        if sizes and source.provider == "open-meteo":
+            waiting = [needs[0] for needs in issues]
+            log.info(f"{source.name}: {'; '.join(open_meteo.forewarnings(source, waiting, len(config.plants)))}.")
         with progress(f"Downloading {source.name}", len(sizes)) as advance:
             for best, *older in issues:
                 if problem := fetcher.fetch(best, advance):
@@ -64,6 +70,20 @@ def _download_source(config: Config, store: Path, source: WeatherSource, days: S
                     log.warning(
                         f"{source.name}: the run of {best.run:%Y-%m-%d %H} UTC is not there ({problem}). {instead}"
                     )
+
+
+def _issues_to_fetch(fetcher: "_Fetcher", days: Sequence[date]) -> list[list[Need]]:
+    source, now = fetcher.source, pd.Timestamp.now("UTC")
+    issues = [needs for needs in needs_of(fetcher.config, source, days, now) if fetcher.missing(needs[0])]
+    kept, remarks = within_archive(fetcher.config, source, issues, now)
+    # Users must keep their own ARPEGE runs, so a `url` may well reach further back.
+    if remarks and source.provider == "arpege" and source.url:
+        oldest = min(issues, key=lambda needs: needs[0].run)
+        if any(not fetcher.fetch(need, lambda: None) for need in oldest):
+            return issues
+    for remark in remarks:
+        log.warning(f"{source.name}: {remark}.")
+    return kept
 
 
 @dataclass
@@ -120,7 +140,7 @@ class _Fetcher:
             decoded = decode_files(list(arrived), sites_of(self.config))
             for (path, piece), result in zip(arrived.items(), decoded, strict=True):
                 if isinstance(fields := _whole(piece, result), str):
-                    errors.append(NotPublished(f"{piece.url}: {fields.rstrip('.')}"))
+                    errors.append(NotPublished(f"{piece.urls[0]}: {fields.rstrip('.')}"))
                 else:
                     self._keep(piece, path, fields)
                     advance()
@@ -138,10 +158,11 @@ class _Fetcher:
         self.held.add(origin)
 
 
-def _whole(piece: centres.Piece, fields: pd.DataFrame | str) -> pd.DataFrame | str:
+def _whole(piece: centres.Piece, decoded: Decoded | str) -> pd.DataFrame | str:
     """The fields, or else what is wrong with them."""
-    if isinstance(fields, str):
-        return fields
+    if isinstance(decoded, str):
+        return decoded
+    fields = decoded.table
     last = fields[(fields.run == piece.run) & (fields.time == piece.run + piece.last_step * HOUR)]
     lacking = piece.required.difference(last.variable)
     return f"no {listed(sorted(lacking))} for step {piece.last_step}" if lacking else fields
