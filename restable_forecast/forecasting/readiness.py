@@ -43,7 +43,8 @@ def _no_weather(snapshot: Snapshot, name: str, sources: tuple[str, ...], day: da
         if (reach := (table.time - table.run).max()) < needed:
             return (
                 f"{problem} Runs of {source} reach {reach / HOUR:g} h, and {name} needs at least {needed / HOUR:g} h. "
-                "Add longer runs, or change `issue_time`, `first_day` and `last_day` under `horizons`."
+                f"Add longer runs; or under `horizons`, change `issue_time`, `first_day` and `last_day`, "
+                f"or remove {name}."
             )
     return (
         f"{problem} Add older runs or choose a later date, and check that a run's start plus `delay` precedes "

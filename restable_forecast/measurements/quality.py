@@ -60,7 +60,8 @@ def plateau(output: np.ndarray, step: int) -> np.ndarray:
     marked, steps = np.zeros(len(output), dtype=bool), max(3, PLATEAU_SECONDS // step)
     window, plausible = pd.Series(output).rolling(steps), output[~out_of_range(output) & ~np.isnan(output)]
     flat = (window.max() - window.min() <= 2 * PLATEAU_WIDTH).to_numpy()
-    levels = output[flat & (output > 0.1) & (output < 0.85 * np.quantile(plausible, 0.999))] if len(plausible) else []
+    least, peak = np.quantile(plausible, [0.02, 0.999]) if len(plausible) else (0, 0)
+    levels = output[flat & (output > least + 0.1) & (output < 0.85 * peak)]
     for level in np.unique(np.round(levels, 2)):
         here, below, above = (np.sum(np.abs(output - level - apart) <= PLATEAU_WIDTH) for apart in (0, -0.025, 0.025))
         if (

@@ -96,11 +96,15 @@ def missing_parts(table: pd.DataFrame, lanes: Lanes, least: float) -> list[str]:
         lacking = ~there[there.any(axis=1) & ~there.all(axis=1)]
         if len(lacking):
             costs = [
-                f"{names[lane]} {count:,}"
+                f"{names[lane]} ({count:,})"
                 for lane, count in lacking.sum().sort_values(ascending=False).items()
                 if count
             ]
-            texts.append(f"{plant} lacks {len(lacking):,} steps in which a part is missing: {listed(costs, 12)}")
+            first, last = lacking.index.get_level_values("time")[[0, -1]]
+            texts.append(
+                f"{plant}: {len(lacking):,} steps from {first:%Y-%m-%d} to {last:%Y-%m-%d} are left out, since a part "
+                f"is missing. By part: {listed(costs, 12)}"
+            )
     return texts
 
 

@@ -43,7 +43,7 @@ def test_turbines_add_up_and_one_that_is_missing_costs_its_steps(tmp_path, comma
     kw = KW.copy()
     kw.loc[TIMES[6:12], "T2"] = np.nan
     np.testing.assert_allclose(stored(tmp_path, **write(tmp_path, shape, kw)), TOTAL * [1, np.nan, 1, 1])
-    assert "farm lacks 1 steps in which a part is missing: T2 1." in command("check", tmp_path / "p.yaml")[2]
+    assert "By part: T2 (1)." in command("check", tmp_path / "p.yaml")[2]
 
 
 def test_a_turbine_that_a_whole_file_lacks_is_missing_and_counts_once_it_comes(tmp_path):

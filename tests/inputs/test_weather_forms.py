@@ -109,7 +109,7 @@ def test_radiation_in_two_parts_at_instants_and_coarsely_rounded(read):
     ]
     assert list(read(*parts).ghi) == [100, 300]
     assert list(read(*(message(4, 7, 100 * step, step=step) for step in (1, 2, 3))).ghi) == [150, 250]
-    assert list(read(*(mean_since_start(192, mean, step) for step, mean in ((4, 110), (5, 90), (6, 70)))).ghi[1:]) == [
+    assert list(read(*(mean_since_start(192, mean, step) for step, mean in ((4, 110), (5, 90), (6, 70)))).ghi) == [
         10,
         0,
     ]

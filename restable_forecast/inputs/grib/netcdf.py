@@ -65,7 +65,8 @@ def _decode(data: xr.Dataset, sites: Sites, layout: Layout) -> Decoded:
             notes.append(f"not taken: {name}")
     if not fields:
         raise InputError(
-            f"is NetCDF with no wind from 10 to 200 m, t2m, tcc or ghi, but {listed(data.data_vars)}. Check the request."
+            f"is NetCDF with no wind from 10 to 200 m, t2m, tcc or ghi, but {listed(data.data_vars)}. "
+            "Check the request."
         )
     return Decoded(table_of(fields, sites), notes, [REANALYSIS] * (not dated or is_reanalysis(data)))
 
