@@ -18,6 +18,7 @@ horizons:
 reserve: {risk: 0.01, product_length: 4h, method: firm}
 market:
   node: tso/50hertz
+  zone: 50Hertz  # writes bid files, and settles as bid
   files: [smard/*.csv, regelleistung/*.xlsx]
 field_test: {node: tso/50hertz, band_mw: 4}
 operation: {outbox: outbox}

@@ -1,9 +1,10 @@
 """The portfolio file: its keys, their limits and their defaults."""
 
 from collections import Counter
-from datetime import time, timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -15,7 +16,7 @@ from pydantic import (
 
 from ..errors import InputError, suggest
 from .layout import ProductionSource, Table
-from .market import Market
+from .market import BLOCK, Market
 from .sources import WeatherSource
 from .values import (
     DAY,
@@ -155,6 +156,11 @@ class Config(Section):
         return self._path
 
     @property
+    def delivery_zone(self) -> str:
+        """The clock of delivery days and blocks."""
+        return (self.market and self.market.clock) or self.timezone
+
+    @property
     def horizon_names(self) -> list[str]:
         return [name for name, horizon in self.horizons if horizon]
 
@@ -179,6 +185,15 @@ class Config(Section):
         length = self.reserve.product_length
         if not length or length % self.resolution or DAY % length:
             raise MistakeAt(("reserve", "product_length"), "must be a whole number of steps, and divide 24h")
+        if self.market and self.market.zone and length != BLOCK:
+            raise MistakeAt(("reserve", "product_length"), "must be 4h with `market.zone`: the market trades no other")
+        portfolios, markets = (
+            datetime(2020, 1, 1, tzinfo=ZoneInfo(zone)) for zone in (self.timezone, self.delivery_zone)
+        )
+        if (portfolios - markets) % self.resolution:
+            raise MistakeAt(
+                ("resolution",), f"does not fit both {self.timezone} and {self.delivery_zone}. Choose 15min"
+            )
         if not self.horizon_names:
             raise MistakeAt(("horizons",), "give day_ahead, week_ahead or both")
         return self

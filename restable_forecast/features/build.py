@@ -37,7 +37,7 @@ def training_examples(view: View, horizon: Horizon, choice: WeatherChoice) -> tu
     power, counted = (_offerable(config, table) for table in (observations.trusted, observations.counted))
     if power.isna().all(axis=None):
         raise too_little_history(view, 0)
-    first, last = (calendar.local_day(counted.dropna(how="all").index[end], config.timezone) for end in (0, -1))
+    first, last = (calendar.local_day(counted.dropna(how="all").index[end], config.delivery_zone) for end in (0, -1))
     steps = calendar.training_steps(config, horizon, first, last)
     weather = weather_predictors(view, steps, choice.sources, choice.extra_delay)
     usable = {plant.id: with_one_driver(_well_covered(weather.predictors[plant.id]), plant) for plant in config.plants}
@@ -55,7 +55,10 @@ def training_examples(view: View, horizon: Horizon, choice: WeatherChoice) -> tu
 def recent_examples(view: View, horizon: Horizon, choice: WeatherChoice, after: pd.Timestamp) -> Examples | None:
     """The steps from the day after the given one to the view's day, as a training history would hold them."""
     config = view.config
-    first, last = calendar.local_day(after, config.timezone) + DAY, calendar.local_day(view.moment, config.timezone)
+    first, last = (
+        calendar.local_day(after, config.delivery_zone) + DAY,
+        calendar.local_day(view.moment, config.delivery_zone),
+    )
     if first > last:
         return None
     steps = calendar.training_steps(config, horizon, first, last)
@@ -99,7 +102,7 @@ def _offerable(config: Config, power: pd.DataFrame) -> pd.DataFrame:
 
 def _last_known_day(view: View, steps: pd.DataFrame) -> pd.DataFrame:
     """Each plant's power at the same local time, on the last day that was fully known at the step's issue time."""
-    config, zone = view.config, view.config.timezone
+    config, zone = view.config, view.config.delivery_zone
     delay = max(source.delay for source in config.production)
     production = view.production(steps.issued_at.min() - delay - (PERSISTENCE_DAYS + 2) * DAY)
     # Whether a value is stuck depends on later ones, which the earlier issue times must not see.

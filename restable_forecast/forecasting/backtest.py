@@ -88,8 +88,8 @@ def prepare_backtest(config: Config, store: Path, request: BacktestRequest) -> B
 
 def _check_period(job: Job, first: date, last: date) -> None:
     config, horizon = job.config, job.horizon
-    start = calendar.day_start(first + horizon.first_day * calendar.DAY, config.timezone)
-    end = calendar.day_start(last + (horizon.last_day + 1) * calendar.DAY, config.timezone)
+    start = calendar.day_start(first + horizon.first_day * calendar.DAY, config.delivery_zone)
+    end = calendar.day_start(last + (horizon.last_day + 1) * calendar.DAY, config.delivery_zone)
     needs = [("production", "", start, end - config.resolution)]
     sources = dict.fromkeys(source for candidate in job.candidates for source in candidate.sources)
     needs += [("weather", source, start + config.resolution, end) for source in sources]

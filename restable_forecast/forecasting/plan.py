@@ -152,14 +152,14 @@ def _history_warnings(workspace: Workspace, candidate: Candidate, counted: np.nd
     if len(unchecked) and MODELS[candidate.model].shared:
         warnings.append(
             f"The history is too short to check {listed(f'q{level:g}' for level in unchecked)}: extrapolated with a "
-            f"safety margin. A level needs {CASES_TO_CHECK} hours expected below it."
+            f"safety margin. The lowest needs {CASES_TO_CHECK / LEVELS[0] / 24:.0f} days."
         )
     return warnings
 
 
 def _where(workspace: Workspace, marked: np.ndarray) -> str:
     config = workspace.job.config
-    days = wall_clock(workspace.steps.time[marked.any(axis=1)], config.timezone).dt.date.unique()
+    days = wall_clock(workspace.steps.time[marked.any(axis=1)], config.delivery_zone).dt.date.unique()
     plants = [plant.id for plant, chosen in zip(config.plants, marked.max(axis=0), strict=True) if chosen]
     names = "all plants" if len(plants) == len(config.plants) > 1 else listed(plants)
     return f"{names} on delivery {'day' if len(days) == 1 else 'days'} {listed(days, 4)}"

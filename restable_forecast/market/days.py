@@ -65,8 +65,10 @@ def _daily(table: np.ndarray) -> np.ndarray:
 def by_day_and_hour(config: Config, values: pd.DataFrame, dates: pd.DatetimeIndex) -> dict[str, np.ndarray]:
     """The hour that spring skips takes the value before it, and the two of autumn their mean."""
     wall = pd.date_range(dates[0], periods=24 * len(dates), freq="h")
-    hourly = values.groupby(values.index.tz_convert(config.timezone).tz_localize(None).floor("h")).mean().reindex(wall)
-    skipped = wall.tz_localize(config.timezone, np.ones(len(wall), dtype=bool), "NaT").isna()
+    hourly = (
+        values.groupby(values.index.tz_convert(config.delivery_zone).tz_localize(None).floor("h")).mean().reindex(wall)
+    )
+    skipped = wall.tz_localize(config.delivery_zone, np.ones(len(wall), dtype=bool), "NaT").isna()
     hourly[skipped] = hourly.shift()[skipped]
     return {name: column.to_numpy(float).reshape(-1, 24) for name, column in hourly.items()}
 
@@ -76,10 +78,10 @@ def known_days(view: View, day: date, history: int) -> Days:
     config, market = view.config, view.config.market
     assert market
     dates = pd.date_range(end=day + DAY, periods=history)
-    prices = with_activation(view.market(calendar.day_start(dates[0].date(), config.timezone))).dropna(
+    prices = with_activation(view.market(calendar.day_start(dates[0].date(), config.delivery_zone))).dropna(
         axis=1, how="all"
     )
     gain, penalty = spreads(market, prices)
     prices = prices.assign(gain=gain, loss=penalty - gain)
-    first_open_day = calendar.local_day(view.moment - market.settlement_delay, config.timezone)
+    first_open_day = calendar.local_day(view.moment - market.settlement_delay, config.delivery_zone)
     return Days(dates, by_day_and_hour(config, prices, dates), (day - first_open_day).days + 2)

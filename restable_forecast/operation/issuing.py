@@ -107,7 +107,7 @@ def _model_folder(snapshot: Snapshot, horizon: str, label: str) -> Path:
 
 def forecast_settings(config: Config) -> str:
     """The hash of all settings that a forecast depends on."""
-    return digest(config.model_dump(exclude={"market", "field_test", "operation"}))
+    return digest(config.model_dump(exclude={"market", "field_test", "operation"}), config.delivery_zone)
 
 
 def _inputs_fingerprint(snapshot: Snapshot) -> str:

@@ -106,7 +106,7 @@ def training_steps(config: Config, horizon: Horizon, first: date, last: date) ->
 
 def _steps(config: Config, horizon: Horizon, issue_day_and_lead: list[tuple[date, int]]) -> pd.DataFrame:
     """Columns: issued_at, time, lead_day, hour (local), and block, a number shared by the steps of one block."""
-    zone = config.timezone
+    zone = config.delivery_zone
     issued, starts, ends = np.array(
         [
             [

@@ -142,8 +142,8 @@ def is_auctioned(price: str) -> bool:
 
 def known_prices(config: Config, prices: pd.DataFrame, moment: pd.Timestamp) -> pd.DataFrame:
     """Auction prices are known to the end of the issue day, forecasts a day further, and the rest after a delay."""
-    today = local_day(moment, config.timezone)
-    tonight, tomorrow_night = (day_start(today + days * DAY, config.timezone) for days in (1, 2))
+    today = local_day(moment, config.delivery_zone)
+    tonight, tomorrow_night = (day_start(today + days * DAY, config.delivery_zone) for days in (1, 2))
     settled = moment - config.resolution - (config.market.settlement_delay if config.market else DAY)
     prices = prices[prices.index < tomorrow_night].sort_index()
     for name in prices:

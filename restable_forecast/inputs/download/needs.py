@@ -27,8 +27,8 @@ def needs_of(config: Config, source: WeatherSource, days: Sequence[date], now: p
     issues = []
     for horizon in map(config.horizon, chosen or config.horizon_names[:1]):  # a spare source backs the first horizon
         for day in (day for day in days if calendar.is_issue_day(horizon, day)):
-            start = calendar.day_start(day + horizon.first_day * DAY, config.timezone)
-            end = calendar.day_start(day + (horizon.last_day + 1) * DAY, config.timezone)
+            start = calendar.day_start(day + horizon.first_day * DAY, config.delivery_zone)
+            end = calendar.day_start(day + (horizon.last_day + 1) * DAY, config.delivery_zone)
             newest = (calendar.issue_time(config, horizon, day) - source.delay).floor(RUN_EVERY)
             runs = [newest - number * RUN_EVERY for number in range(4)]
             # ECMWF's 06 and 18 runs end before a week does.
