@@ -12,7 +12,7 @@ from measure import CASES, SHARED, copy_of_case
 from restable_forecast.config import load_config
 from restable_forecast.inputs.ingest import ingest
 from restable_forecast.market.activation import with_activation
-from restable_forecast.market.outlook import at_steps, mase, price_outlook
+from restable_forecast.market.outlook import at_steps, price_outlook, scaled_errors
 from restable_forecast.portfolio import calendar
 
 SPANS = {
@@ -29,8 +29,8 @@ for file, span in SPANS.items():
             outlooks = [price_outlook(snapshot, days[0], days, with_copula=False) for days in periods]
             outcome = with_activation(snapshot.read("market"))
         forecasts = (
-            at_steps(pd.concat(getattr(each, kind) for each in outlooks), outcome.time, config.timezone)
+            at_steps(pd.concat(getattr(each, kind) for each in outlooks), outcome.time, config.delivery_zone)
             for kind in ("expected", "persistence")
         )
-        print(f"{file}, {models}, {time.perf_counter() - start:.0f} s: {mase(*forecasts, outcome).round(2).to_dict()}")
+        print(f"{file}, {models}, {time.perf_counter() - start:.0f} s:\n{scaled_errors(*forecasts, outcome).round(2)}")
         print(*(warning for each in outlooks for warning in each.warnings), sep="\n", flush=True)

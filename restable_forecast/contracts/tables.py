@@ -162,6 +162,12 @@ OFFERS = DataFrameSchema(
         "energy_mw": _megawatts("Offered on the day-ahead market"),
         "up_mw": _megawatts("Upward reserve"),
         "down_mw": _megawatts("Downward reserve"),
+    }
+    | {
+        f"{way}_bid_price": Column(
+            float, Check.ge(0), nullable=True, description="EUR per MW and hour; empty without marginal prices"
+        )
+        for way in ("up", "down")
     },
     unique=["issued_at", "time", "strategy"],
     strict=True,

@@ -1,10 +1,11 @@
-"""How errors of production and of the spreads go together: an Epanechnikov kernel copula."""
+"""How errors of production and of the spreads go together: an Epanechnikov kernel copula, or parametric ones."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.stats import rankdata
 
+from ..errors import InputError
 from .days import Days
 
 WINDOW, DRAWS = 60, 2000
@@ -24,6 +25,27 @@ def kernel_copula(values: np.ndarray) -> Copula:
     half_width = np.sqrt(5) * uniform.std(axis=0) * count ** (-1 / (dimensions + 4))
     noise = 2 * rng.beta(2, 2, (DRAWS, dimensions)) - 1  # Beta(2, 2) is the Epanechnikov kernel
     draws = 1 - np.abs(1 - np.abs(uniform[np.arange(DRAWS) * count // DRAWS] + half_width * noise))
+    return _judged(draws, uniform)
+
+
+def parametric_copula(values: np.ndarray) -> Copula:
+    """One pair for production with the gain and one with the loss, each of the family with the best AIC."""
+    try:
+        import pyvinecopulib as vines
+    except ImportError:
+        raise InputError(
+            "`market.copula: parametric` needs pyvinecopulib. Install restable-forecast[copulas]."
+        ) from None
+    uniform, draws = rankdata(values, axis=0) / (len(values) + 1), np.random.default_rng(0).random((DRAWS, 3))
+    families = getattr(vines, "families", vines).parametric
+    controls = vines.FitControlsBicop(family_set=families, selection_criterion="aic")
+    for column in (1, 2):
+        pair = vines.Bicop.from_data(np.asfortranarray(uniform[:, [0, column]]), controls=controls)
+        draws[:, column] = pair.hinv1(np.asfortranarray(draws[:, [0, column]]))
+    return _judged(draws, uniform)
+
+
+def _judged(draws: np.ndarray, uniform: np.ndarray) -> Copula:
     draws = (rankdata(draws, axis=0) - 0.5) / DRAWS  # exactly uniform margins, for the sake of the tails
     empirical, smooth = ((sample[None] <= uniform[:, None]).all(axis=2).mean(axis=1) for sample in (uniform, draws))
     return Copula(draws, float(((empirical - smooth) ** 2).sum()))

@@ -14,12 +14,15 @@ from ..portfolio import calendar
 from ..portfolio.nodes import members_of
 from ..store.view import Snapshot, View
 from .boosted import BoostedPrice
-from .copula import WINDOW, Copula, kernel_copula, surprises
+from .copula import WINDOW, Copula, kernel_copula, parametric_copula, surprises
 from .days import Days, by_day_and_hour, known_days
-from .spreads import capacity_column
+from .marginal import LEVELS as MARGINAL_LEVELS
+from .marginal import MarginalPrice
+from .spreads import capacity_column, price
 
 HISTORY_DAYS, LEAST_DAYS = 365, 21
 SPREAD_LEVELS = (0.02, 0.15, 0.5, 0.85, 0.98)
+ENERGY_LEVELS = (0.125, 0.375, 0.625, 0.875)  # each stands for a quarter
 
 
 @dataclass
@@ -29,6 +32,8 @@ class Outlook:
     expected: pd.DataFrame
     persistence: pd.DataFrame
     spreads: pd.DataFrame  # quantiles of the gain, then of the loss, at SPREAD_LEVELS
+    marginal: dict[str, pd.DataFrame]  # by direction: quantiles at `marginal.LEVELS`
+    energy: pd.DataFrame  # the expected parts of the day-ahead price, `above_zero` and `below_zero`
     copula: Copula | None
     warnings: list[str] = field(default_factory=list)
 
@@ -50,7 +55,15 @@ def price_outlook(snapshot: Snapshot, fitted_on: date, days: Sequence[date], wit
             f"The copula needs {LEAST_DAYS} recent days of prices and measurements: it gives the reliability offer."
         )
     spread_models = [BoostedPrice(history, name, SPREAD_LEVELS) for name in ("gain", "loss") if copula]
-    expected, persistence, quantiles = [], [], []
+    marginal_models = {
+        way: MarginalPrice(history, way, config.reserve.product_length)
+        for way in ("up", "down")
+        if f"{way}_marginal_price" in history.tables
+    }
+    has_bids = marginal_models and "day_ahead_price" in models
+    energy_model = BoostedPrice(history, "day_ahead_price", ENERGY_LEVELS) if has_bids else None
+    expected, persistence, quantiles, energy = [], [], [], []
+    marginal: dict[str, list[pd.DataFrame]] = {"up": [], "down": []}
     for day in days:
         known = known_days(view(day), day, HISTORY_DAYS // 2)
         # A column that has run dry since the refit is missing, not absent; one that is new has no model yet.
@@ -67,12 +80,30 @@ def price_outlook(snapshot: Snapshot, fitted_on: date, days: Sequence[date], wit
             forecast.mask(last.isna() & ~(last.columns.str.endswith("_energy_price") & last.notna().any().to_numpy()))
         )
         persistence.append(last)
+        energy.append(_energy_parts(forecast, energy_model.quantiles(trained) if energy_model else None))
+        for way, own in marginal.items():
+            model = marginal_models.get(way)
+            own.append(pd.DataFrame(model.quantiles(trained) if model else np.nan, hours, MARGINAL_LEVELS))
         quantiles.append(
             pd.DataFrame(np.hstack([np.empty((24, 0)), *(model.quantiles(trained) for model in spread_models)]), hours)
         )
     if short := [name for name in _wanted(market, history) if name not in models]:
         warnings.append(f"Under {LEAST_DAYS} days of {', '.join(short)} on {fitted_on}: forecast by persistence.")
-    return Outlook(pd.concat(expected), pd.concat(persistence), pd.concat(quantiles), copula, warnings)
+    by_way = {way: pd.concat(own) for way, own in marginal.items()}
+    return Outlook(
+        pd.concat(expected), pd.concat(persistence), pd.concat(quantiles), by_way, pd.concat(energy), copula, warnings
+    )
+
+
+def _energy_parts(forecast: pd.DataFrame, quantiles: np.ndarray | None) -> pd.DataFrame:
+    """Never less than the likeliest price alone would give."""
+    likeliest = price(forecast, "day_ahead_price")
+    likely = likeliest[:, None] if quantiles is None else quantiles
+    parts = {
+        name: np.fmax(np.maximum(sign * likely, 0).mean(axis=1), np.maximum(sign * likeliest, 0))
+        for name, sign in (("above_zero", 1), ("below_zero", -1))
+    }
+    return pd.DataFrame(parts, forecast.index)
 
 
 def _wanted(market: Market, *known: Days) -> list[str]:
@@ -110,14 +141,18 @@ def _copula(view: View, history: Days, node: str) -> Copula | None:
     config = view.config
     measured = observe(config, view.production(view.moment - pd.Timedelta(days=WINDOW))).of(members_of(config, node))
     values = surprises(history, by_day_and_hour(config, measured[["power"]], history.dates)["power"])
-    return kernel_copula(values) if len(values) >= 24 * LEAST_DAYS and _is_long(history, "gain") else None
+    fit = parametric_copula if config.market and config.market.copula == "parametric" else kernel_copula
+    return fit(values) if len(values) >= 24 * LEAST_DAYS and _is_long(history, "gain") else None
 
 
 def at_steps(hourly: pd.DataFrame, times: pd.Series, zone: str) -> pd.DataFrame:
     return hourly.reindex(calendar.wall_clock(times, zone).dt.floor("h")).reset_index(drop=True)
 
 
-def mase(forecast: pd.DataFrame, persistence: pd.DataFrame, outcome: pd.DataFrame) -> pd.Series:
-    """By column: the mean absolute error over that of daily persistence, on the steps that all three have."""
+def scaled_errors(forecast: pd.DataFrame, persistence: pd.DataFrame, outcome: pd.DataFrame) -> pd.DataFrame:
+    """By price: its mean absolute error (`mase`) and root mean squared error (`rmsse`), each over that of daily
+    persistence, on the steps that all three have."""
     ours, theirs = ((table - outcome.reindex(columns=table.columns)).abs() for table in (forecast, persistence))
-    return (ours.where(theirs.notna()).mean() / theirs.where(ours.notna()).mean()).replace(np.inf, np.nan).dropna()
+    ours, theirs = ours.where(theirs.notna()), theirs.where(ours.notna())
+    errors = {"mase": ours.mean() / theirs.mean(), "rmsse": np.sqrt((ours**2).mean() / (theirs**2).mean())}
+    return pd.DataFrame(errors).replace(np.inf, np.nan).dropna()

@@ -105,13 +105,20 @@ class Regression:
     def __init__(self, days: Days, name: str) -> None:
         self.name, target = name, days.tables[name][-WINDOW:].ravel()
         svr = TransformedTargetRegressor(SVR(), transformer=StandardScaler())
-        if name.endswith(("_capacity_price", "_marginal_price")):
+        self.is_forest = name.endswith(("_capacity_price", "_marginal_price"))
+        if self.is_forest:
             steps = [RandomForestRegressor(100, min_samples_leaf=5, max_features=1 / 3, random_state=0)]
         else:
             steps = [StandardScaler(), PCA(0.95), svr] if name.endswith("_activation") else [StandardScaler(), svr]
         known = ~np.isnan(target)
         self.pipeline = make_pipeline(SimpleImputer(keep_empty_features=True), *steps)
-        self.pipeline.fit(days.predictors(name)[-len(target) :][known], target[known])
+        self.pipeline.fit(self._predictors(days)[-len(target) :][known], target[known])
 
     def predict(self, days: Days) -> np.ndarray:
-        return self.pipeline.predict(days.predictors(self.name)[-24:])
+        return self.pipeline.predict(self._predictors(days)[-24:])
+
+    def _predictors(self, days: Days) -> np.ndarray:
+        """The forest (eq. 21) sees only its own price, at the same hour of the last seven known days."""
+        if not self.is_forest:
+            return days.predictors(self.name)
+        return np.column_stack([days.before(self.name, lag).ravel() for lag in range(1, 8)])

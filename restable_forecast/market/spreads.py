@@ -27,16 +27,12 @@ def capacity_revenue(market: Market, prices: pd.DataFrame) -> np.ndarray:
     )
 
 
-def activation_revenue(market: Market, prices: pd.DataFrame) -> np.ndarray:
-    """Absent columns count as zero. An interval without activation needs no energy price."""
-    total = np.zeros(len(prices))
-    for way, share in shares(market).items():
-        if f"{way}_activation" in prices and f"{way}_energy_price" in prices:
-            chance = price(prices, f"{way}_activation")
-            total += (share if way == "up" else -share) * np.where(
-                chance == 0, 0, chance * price(prices, f"{way}_energy_price")
-            )
-    return total
+def activation_price(way: str, prices: pd.DataFrame) -> np.ndarray:
+    """What a MW earns in an hour. Absent columns count as zero, and an interval without activation needs no price."""
+    if f"{way}_activation" not in prices or f"{way}_energy_price" not in prices:
+        return np.zeros(len(prices))
+    chance = price(prices, f"{way}_activation")
+    return (1 if way == "up" else -1) * np.where(chance == 0, 0, chance * price(prices, f"{way}_energy_price"))
 
 
 class Spreads(NamedTuple):
@@ -54,8 +50,26 @@ def spreads(market: Market, prices: pd.DataFrame) -> Spreads:
     the day-ahead price (EUR/MWh): upward reserve is energy that is not sold.
     """
     capacity = capacity_revenue(market, prices)
-    gain = capacity + activation_revenue(market, prices)
+    gain = capacity + sum(share * activation_price(way, prices) for way, share in shares(market).items())
     if market.product == "symmetric":
         gain -= price(prices, "day_ahead_price") / 2
-    fixed = market.penalty_eur
-    return Spreads(gain, np.full(len(prices), fixed) if fixed else market.penalty_factor * np.maximum(capacity, 0))
+    return Spreads(gain, penalty_of(market, prices, capacity))
+
+
+def penalty_of(market: Market, prices: pd.DataFrame, paid: np.ndarray) -> np.ndarray:
+    """For a missing MW and hour that was `paid` so many EUR:
+
+        paper:  penalty_factor * paid
+        market: paid + max(average capacity price, energy price + surcharge)
+
+    The market takes the payment back, and may charge the rest on repetition: we charge it always. The day-ahead price
+    stands in for its intraday index.
+    """
+    if market.penalty_eur:
+        return np.full(len(prices), market.penalty_eur)
+    if market.penalty_rule == "paper":
+        return market.penalty_factor * np.maximum(paid, 0)
+    average = np.sum([share * price(prices, f"{way}_capacity_price") for way, share in shares(market).items()], axis=0)
+    return np.maximum(paid, 0) + np.fmax(
+        np.fmax(average, 0), price(prices, "day_ahead_price") + market.penalty_surcharge_eur
+    )
