@@ -21,7 +21,15 @@ _CURVES = {
     "scores_by_lead": ["lead_hours", "nrmse", "pinball"],
     "reliability": ["level", "below", "at_or_below", "below_randomised", "bar_low", "bar_high"],
 }
-_WHOLE = ("importance", "settlement", "gain_by_risk", "gain_by_product_length", "price_scores")
+_WHOLE = (
+    "importance",
+    "settlement",
+    "gain_by_risk",
+    "gain_by_product_length",
+    "gain_by_energy_price",
+    "price_scores",
+    "bands",
+)
 
 
 def report_page(
@@ -68,6 +76,7 @@ def report_page(
         "timezone": config.timezone,
         "risk": config.reserve.risk,
         "method": method,
+        "market": config.market and config.market.model_dump(include={"strategy", "capacity_price", "node"}),
         "flags": tables["flags"].groupby(["plant", "flag"]).size().unstack(fill_value=0).to_dict("index"),
     } | {name: json.loads(tables[name].to_json(orient="records")) for name in _WHOLE if name in tables}
     fallbacks = tables["fallbacks"].query("model == @models[0]").fallback.value_counts().to_dict()

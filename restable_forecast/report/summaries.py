@@ -32,8 +32,8 @@ def _shown_nodes(config: Config) -> list[str]:
     return (aggregates or list(nodes(config)))[:MOST_NODES]
 
 
-def _span(config: Config, start: Any, end: Any) -> str:
-    start, end = (pd.Timestamp(moment).tz_convert(config.timezone) for moment in (start, end))
+def _span(zone: str, start: Any, end: Any) -> str:
+    start, end = (pd.Timestamp(moment).tz_convert(zone) for moment in (start, end))
     return f"{start:%a %Y-%m-%d %H:%M} to {end:%H:%M}"
 
 
@@ -74,11 +74,26 @@ def of_results(config: Config, tables: Mapping[str, pd.DataFrame]) -> list[Summa
                 f"{percent(row.gain_low)} to {percent(row.gain_high)}",
                 percent(row.under_fulfilment, 2),
                 f"{row.mean_band_mw:.1f}",
+                *(percent(getattr(row, name, None)) for name in ("bid_gain", "blocks_won", "capture")),
             ]
             for row in tables["settlement"].itertuples()
         ]
         found.append(
-            Summary("Offers", ["Strategy", "Revenue, EUR", "Gain", "90 % interval", "Short", "Band, MW"], rows)
+            Summary(
+                "Offers",
+                [
+                    "Strategy",
+                    "Revenue, EUR",
+                    "Gain",
+                    "90 % interval",
+                    "Short",
+                    "Band, MW",
+                    "Gain as bid",
+                    "Won",
+                    "Capture",
+                ],
+                rows,
+            )
         )
     return found
 
@@ -110,7 +125,7 @@ def of_forecast(config: Config, issue: Issue) -> list[Summary]:
     if record["test_windows"]:
         rows = [
             [
-                _span(config, w["start"], w["end"]),
+                _span(config.timezone, w["start"], w["end"]),
                 f"{w['band_mw']:g} MW from {w['node']}",
                 percent(w["chance"]),
                 percent(w["chance_now"]),
@@ -124,7 +139,8 @@ def of_forecast(config: Config, issue: Issue) -> list[Summary]:
 
 def of_windows(config: Config, node: str, band_mw: float, windows: pd.DataFrame) -> list[Summary]:
     rows = [
-        [w.rank, _span(config, w.start, w.end), percent(w.chance), f"{w.reserve_mw:.2f}"] for w in windows.itertuples()
+        [w.rank, _span(config.timezone, w.start, w.end), percent(w.chance), f"{w.reserve_mw:.2f}"]
+        for w in windows.itertuples()
     ]
     return [
         Summary(f"Windows for {band_mw:g} MW from {node}", ["Rank", "Local time", "Chance", "Reserve, MW"], rows, 2)
@@ -133,21 +149,28 @@ def of_windows(config: Config, node: str, band_mw: float, windows: pd.DataFrame)
 
 def of_offer(config: Config, blocks: pd.DataFrame, gate: pd.Timestamp) -> list[Summary]:
     assert config.market
-    closes = f"{gate.tz_convert(config.timezone):%Y-%m-%d %H:%M}"
+    zone, ways = config.delivery_zone, ("up", "down") if config.market.product == "symmetric" else ("down",)
+    closes = f"{gate.tz_convert(zone):%Y-%m-%d %H:%M}"
     state = f"valid until {closes}" if blocks.valid.all() else f"EXPIRED, NOT VALID: the gate closed {closes}"
     rows = [
         [
-            _span(config, b.start, b.end),
+            _span(zone, b.start, b.end),
             f"{b.up_mw:g}",
             f"{b.down_mw:g}",
             f"{b.energy_mw:.1f}",
             percent(b.risk),
             "-" if pd.isna(b.expected_gain_eur) else f"{b.expected_gain_eur:,.0f}",
+            *(_bid(getattr(b, f"{way}_bid_price"), getattr(b, f"{way}_award_chance")) for way in ways),
         ]
         for b in blocks.itertuples()
     ]
-    headers = ["Local time", "Up, MW", "Down, MW", "Mean energy, MW", "Risk", "Expected gain, EUR"]
+    headers = [zone, "Up, MW", "Down, MW", "Mean energy, MW", "Risk", "Expected gain, EUR"]
+    headers += [f"{way.capitalize()} bid, EUR/MW/h (chance)" for way in ways]
     return [Summary(f"Offer for {config.market.node} ({config.market.strategy}), {state}", headers, rows)]
+
+
+def _bid(price: float, chance: float) -> str:
+    return "-" if pd.isna(price) else f"{price:.2f} ({percent(chance, 0)})"
 
 
 def of_kpis(kpis: Mapping[str, Any]) -> list[Summary]:

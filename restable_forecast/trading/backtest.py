@@ -1,30 +1,33 @@
 """The offers of a backtest: every strategy, settled at the prices that came."""
 
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..config import HOUR
+from ..config import HOUR, Config
 from ..forecasting.assemble import tables_of
 from ..forecasting.backtest import Trader
 from ..forecasting.job import Job, Period
 from ..forecasting.results import Appendix
 from ..market.activation import with_activation
-from ..market.outlook import Outlook, at_steps, mase, price_outlook
-from ..market.settlement import settle, summary
-from ..market.strategies import Position, band_at, offer_table, revenue_band
+from ..market.outlook import Outlook, at_steps, price_outlook, scaled_errors
+from ..market.settlement import auction_figures, settle, summary
+from ..market.spreads import shares
+from ..market.strategies import Position, band_at, revenue_band
 from ..measurements.observations import observe
 from ..portfolio import calendar
 from ..portfolio.nodes import members_of
 from ..store.files import write_bytes, write_parquet
-from .offer import band_of, market_of, position_of, trades
+from .offer import COLUMNS, Expected, band_of, gate_of, market_of, position_of, trades, unpriced
 
 STRATEGIES = ("energy_only", "reliability", "revenue", "copula", "revenue_persistence")
 PERFECT = "revenue_perfect"
 RISKS = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 PRODUCT_HOURS = (1, 2, 4, 8, 12, 24)
+PRICE_CUTS = (0, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 
 def trader_for(job: Job) -> Trader | None:
@@ -41,7 +44,7 @@ def trade(job: Job, periods: tuple[Period, ...], out: Path) -> Appendix:
     positions = [position_of(config, tables_of(job, period, job.labels[0]), period.days) for period in periods]
     outlooks: list[Outlook] = [pickle.loads((job.folder(period) / "prices.pickle").read_bytes()) for period in periods]
     appendix.warnings += [warning for outlook in outlooks for warning in outlook.warnings]
-    if market.gate <= job.horizon.issue_time:
+    if gate_of(config, periods[0].days[0]) <= job.issue_time(periods[0].days[0]):
         appendix.warnings.append(
             f"The market's `gate` ({market.gate:%H:%M}) is not after the issue time: these offers would be late."
         )
@@ -59,17 +62,16 @@ def trade(job: Job, periods: tuple[Period, ...], out: Path) -> Appendix:
     prices = prices.set_index("time").dropna(axis=1, how="all").reindex(steps.time).reset_index(drop=True)
     perfect = revenue_band(market, position, prices)
     bands[PERFECT] = np.where(np.isnan(perfect), position.reliable, perfect)
-    offers = {name: offer_table(market, position, band) for name, band in bands.items()}
-    columns = ["issued_at", "time", "strategy", "energy_mw", "up_mw", "down_mw"]
+    expected = Expected.at(config, outlooks, steps.time)
+    offers = {name: expected.offers(market, position, band) for name, band in bands.items()}
     write_parquet(
-        out / "offers.parquet", pd.concat(table.assign(strategy=name) for name, table in offers.items())[columns]
+        out / "offers.parquet", pd.concat(table.assign(strategy=name) for name, table in offers.items())[COLUMNS]
     )
-
-    expected, persistence = (
-        at_steps(pd.concat(getattr(outlook, kind) for outlook in outlooks), steps.time, config.timezone)
-        for kind in ("expected", "persistence")
-    )
-    appendix.tables["price_scores"] = mase(expected, persistence, prices).rename_axis("price").reset_index(name="mase")
+    if market.capacity_price == "bid":
+        appendix.warnings += unpriced(market, offers["reliability"])
+    persistence = at_steps(pd.concat(outlook.persistence for outlook in outlooks), steps.time, config.delivery_zone)
+    errors = scaled_errors(expected.prices[persistence.columns], persistence, prices)
+    appendix.tables["price_scores"] = errors.reset_index(names="price")
     _settle(job, appendix, position, offers, prices, expected)
     if "down_activation" not in prices or "down_energy_price" not in prices:
         appendix.remarks.append("There are no activation data: activation earns and costs nothing here.")
@@ -88,7 +90,7 @@ def _settle(
     position: Position,
     offers: dict[str, pd.DataFrame],
     prices: pd.DataFrame,
-    expected: pd.DataFrame,
+    expected: Expected,
 ) -> None:
     config, market, times = job.config, market_of(job.config), position.steps.time
     production = job.snapshot.read("production", start=times.min(), end=times.max())
@@ -105,14 +107,54 @@ def _settle(
     def figures(table: pd.DataFrame) -> dict:
         return summary(settle(market, table, prices, power, config.resolution), base, config.resolution)
 
-    rows = [{"strategy": name, "attainable": name != PERFECT} | figures(table) for name, table in offers.items()]
+    rows: list[dict] = [
+        {"strategy": name, "attainable": name != PERFECT}
+        | figures(table)
+        | _as_bid(config, table, offers["energy_only"], prices, power)
+        for name, table in offers.items()
+    ]
     appendix.tables["settlement"] = pd.DataFrame(rows)
-    rows = [{"level": level} | figures(offer_table(market, position, band_at(position, level))) for level in RISKS]
+    rows = [{"level": level} | figures(expected.offers(market, position, band_at(position, level))) for level in RISKS]
     appendix.tables["gain_by_risk"] = pd.DataFrame(rows)
-    rows, hour = [], calendar.wall_clock(times, config.timezone).dt.hour
+    rows, hour = [], calendar.wall_clock(times, config.delivery_zone).dt.hour
     for hours in (hours for hours in PRODUCT_HOURS if hours * HOUR >= config.resolution):
         blocks = position.in_blocks(_blocks(position.steps, hour // hours))
-        at_risk, best = band_at(blocks, config.reserve.risk), revenue_band(market, blocks, expected)
+        at_risk, best = band_at(blocks, config.reserve.risk), revenue_band(market, blocks, expected.prices)
         for name, band in (("risk quantile", at_risk), ("revenue", np.where(np.isnan(best), at_risk, best))):
-            rows.append({"hours": hours, "strategy": name} | figures(offer_table(market, blocks, band)))
+            rows.append({"hours": hours, "strategy": name} | figures(expected.offers(market, blocks, band)))
     appendix.tables["gain_by_product_length"] = pd.DataFrame(rows)
+    rows = [{"cut": cut} | _with_cheaper_energy(config, position, expected, prices, power, cut) for cut in PRICE_CUTS]
+    appendix.tables["gain_by_energy_price"] = pd.DataFrame(rows)
+
+
+def _as_bid(
+    config: Config, offers: pd.DataFrame, energy_only: pd.DataFrame, prices: pd.DataFrame, power: np.ndarray
+) -> dict[str, float]:
+    """What pay-as-bid would have earned, whatever `capacity_price` is. Nothing without marginal prices."""
+    market = market_of(config).model_copy(update={"capacity_price": "bid"})
+    settled, base = (settle(market, table, prices, power, config.resolution) for table in (offers, energy_only))
+    if base.empty or any(offers[f"{way}_bid_price"].isna().all() for way in shares(market)):
+        return {}
+    found = summary(settled, base, config.resolution)
+    return {f"bid_{name}": found[name] for name in ("gain", "gain_low", "gain_high")} | auction_figures(
+        market, offers, prices
+    )
+
+
+def _with_cheaper_energy(
+    config: Config, position: Position, expected: Expected, prices: pd.DataFrame, power: np.ndarray, cut: float
+) -> dict[str, float]:
+    """`revenue`, offered and settled again with lower energy prices (the paper's VII.C.5)."""
+
+    def cheaper(table: pd.DataFrame) -> pd.DataFrame:
+        names = table.columns.intersection(["day_ahead_price", "imbalance_price", "above_zero", "below_zero"])
+        return table.assign(**{name: (1 - cut) * table[name] for name in names})
+
+    market, expected = market_of(config), replace(expected, prices=cheaper(expected.prices))
+    best = revenue_band(market, position, expected.prices)
+    bands = np.where(np.isnan(best), position.reliable, best), np.zeros(len(best))
+    settled, base = (
+        settle(market, expected.offers(market, position, band), cheaper(prices), power, config.resolution)
+        for band in bands
+    )
+    return summary(settled, base, config.resolution)

@@ -23,8 +23,8 @@ function drawImportance() {
 
 function drawOffers() {
   const label = (row) => row.strategy + (row.attainable ? "" : " (unattainable)"), euros = (value) => (Math.round(value) + 0).toLocaleString("en");
-  table("settlement", ["Strategy", "Gain", "90 % interval", "Short", "Band (MW)", "Revenue (€)", "Energy", "Capacity", "Activation", "Imbalance", "Penalty", "1 % CVaR (€/h)"],
-    data.settlement.map((row) => [label(row), percent(row.gain), `${percent(row.gain_low)} to ${percent(row.gain_high)}`, percent(row.under_fulfilment, 2), fixed(row.mean_band_mw),
+  table("settlement", ["Strategy", "Gain as bid", "Won as bid", "Gain", "90 % interval", "Short", "Band (MW)", "Revenue (€)", "Energy", "Capacity", "Activation", "Imbalance", "Penalty", "1 % CVaR (€/h)"],
+    data.settlement.map((row) => [label(row), percent(row.bid_gain), percent(row.blocks_won, 0), percent(row.gain), `${percent(row.gain_low)} to ${percent(row.gain_high)}`, percent(row.under_fulfilment, 2), fixed(row.mean_band_mw),
       ...["revenue", "energy", "capacity", "activation", "imbalance", "penalty"].map((name) => euros(row[`${name}_eur`])), fixed(row.cvar_eur_per_hour, 0)]));
   const of = (rows, key) => rows.map((row) => 100 * row[key]), gain = "Gain over energy alone (%)", sweep = data.gain_by_risk;
   plot("gain-risk", [
@@ -35,12 +35,24 @@ function drawOffers() {
     const rows = data.gain_by_product_length.filter((row) => row.strategy === name);
     return line(name, rows.map((row) => row.hours), of(rows, "gain"), index, { mode: "lines+markers" });
   }), "Product length (h)", gain);
-  table("prices", ["Price forecast", ...data.price_scores.map((row) => row.price)], [["MASE against daily persistence", ...data.price_scores.map((row) => fixed(row.mase, 2))]]);
+  table("prices", ["Price forecast", ...data.price_scores.map((row) => row.price)], ["mase", "rmsse"].map((name) =>
+    [`${name.toUpperCase()} against daily persistence`, ...data.price_scores.map((row) => fixed(row[name], 2))]));
+  table("cheaper", ["Energy prices cut by", ...data.gain_by_energy_price.map((row) => percent(row.cut, 0))],
+    [["Gain of revenue", ...data.gain_by_energy_price.map((row) => percent(row.gain))]]);
+  if (element("earn")) {
+    const own = data.settlement.find((row) => row.strategy === data.market.strategy);
+    card("earn", `${percent(own.bid_gain)} more than energy alone`,
+      `Paid as bid, at ${data.market.node} (90 % interval: ${percent(own.bid_gain_low)} to ${percent(own.bid_gain_high)}). ` +
+      `${percent(own.blocks_won, 0)} of the blocks were won, and the bids captured ${percent(own.capture, 0)} of the average price. ` +
+      "This assumes that no bid moves a price, and counts activation only as far as there are data.", own.bid_gain_low > 0 ? "" : "unsure");
+  }
 }
 
 drawBySize("size", "nrmse", "NRMSE (% of capacity)");
 drawBySize("smoothing", "smoothing_factor", "Variance smoothed away (%)");
 drawProduction();
+table("bands", ["The block's least", "Mean", "Low quartile", "Median", "High quartile", "Steps short"], data.bands.map((row) =>
+  [row.band + (row.level ? ` at ${percent(row.level, 0)}` : ""), ...["mean", "low_quartile", "median", "high_quartile", "under_fulfilment"].map((name) => percent(row[name]))]));
 if (element("importance")) drawImportance();
 if (data.settlement) drawOffers();
 const flagNames = [...new Set(Object.values(data.flags).flatMap(Object.keys))];
