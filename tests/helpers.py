@@ -112,6 +112,7 @@ def with_market(project, prices=None, **settings):
         usual = {"day_ahead_price": 40, "imbalance_price": 50, "up_capacity_price": 60, "down_capacity_price": 30}
         usual |= {"down_activation": 0.1, "down_energy_price": 20}
         noisy = {name: level * (1 + shape / 2 + rng.uniform(-0.2, 0.2, len(times))) for name, level in usual.items()}
+        noisy |= {f"{way}_marginal_price": 1.2 * noisy[f"{way}_capacity_price"] for way in ("up", "down")}
         prices = pd.DataFrame(noisy | {"time": times, "wind_forecast_mw": rng.uniform(0, 9, len(times))})
     project.settings["market"] = {"files": "prices.csv", "node": "tso/t"} | settings
     prices.to_csv(project.save().folder / "prices.csv", index=False)

@@ -11,8 +11,9 @@ import pyarrow.parquet as pq
 
 from ..config import DAY, Config
 from ..errors import InputError
-from ..measurements.observations import observed
-from ..portfolio.nodes import top_node
+from ..measurements.observations import Observations, observed
+from ..portfolio.nodes import node_capacities, nodes, top_node
+from ..scoring import bands
 from ..scoring.reserve import SoldBlocks, scored_method
 from ..store.files import write_csv, write_parquet, write_text
 from ..store.view import Snapshot
@@ -90,6 +91,7 @@ def publish(
         | appendix.tables
         | {
             "flags": flags,
+            "bands": _bands(config, issued[-1][1], lineups[-1].reserve, lineups[-1].observations),
             "fallbacks": pd.DataFrame(notes.fallbacks, columns=["model", "issued_at", "fallback"]).astype(
                 {"issued_at": "datetime64[us, UTC]"}
             ),
@@ -104,6 +106,19 @@ def publish(
     results = Results(out, found)
     write_text(results.report, report_page(config, title, found, evaluation.steps, reserve, warnings, appendix.remarks))
     return results
+
+
+def _bands(config: Config, tables: Sequence[Tables], reserve: pd.DataFrame, observations: Observations) -> pd.DataFrame:
+    """Of the first model, at the widest node."""
+    top, model = top_node(config), reserve.model.iloc[0]
+    members, columns = nodes(config)[top], ["issued_at", "time", "node", "mean", *bands.COLUMNS.values()]
+    plants = [f"plant/{plant}" for plant in members]
+    chosen = [("model", "==", model), ("node", "in", [top, *plants])]
+    rows = pd.concat(pd.read_parquet(table.forecasts, columns=columns, filters=chosen) for table in tables)
+    power, blocks = observations.of(members).query("~wrong").power, reserve[reserve.node == top]
+    return bands.three_bands(
+        rows[rows.node == top], rows[rows.node.isin(plants)], blocks, power, node_capacities(config)[top]
+    )
 
 
 def _within(table: pd.DataFrame, reserve: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from restable_forecast.contracts.tables import OFFERS
 from restable_forecast.inputs.ingest import ingest
 from restable_forecast.market import paper
 from restable_forecast.market.activation import with_activation
-from restable_forecast.market.copula import kernel_copula
+from restable_forecast.market.copula import kernel_copula, parametric_copula
 from restable_forecast.market.outlook import price_outlook
 from restable_forecast.market.settlement import settle, summary
 from restable_forecast.market.strategies import Position, copula_band, offer_table, revenue_band
@@ -92,17 +92,18 @@ def test_bands_are_capped_rounded_down_and_dropped_when_they_lose():
     assert table[["energy_mw", "up_mw", "down_mw"]].to_numpy().tolist() == [[147, 3, 3], [72, 3, 3]]
 
 
-def test_the_copula_offers_less_when_shortfalls_are_dear():
+@pytest.mark.parametrize("fit", [kernel_copula, parametric_copula])
+def test_the_copula_offers_less_when_shortfalls_are_dear(fit):
     rng = np.random.default_rng(0)
     y, other = rng.normal(size=(2, 1400))
     spreads = np.array([[10] * 5 + [30, 50, 90, 130, 150]], dtype=float)
-    apart, together = (kernel_copula(np.column_stack([y, rng.normal(size=1400), loss])) for loss in (other, -y))
+    apart, together = (fit(np.column_stack([y, rng.normal(size=1400), loss])) for loss in (other, 0.01 * other - y))
     bands = [
         copula_band(market(max_risk=0.5), uniform_up_to(100), spreads, copula.draws)[0] for copula in (apart, together)
     ]
     assert bands[0] == pytest.approx(100 * 10 / (10 + 90), abs=1)
     assert bands[1] < bands[0] - 1.5
-    assert apart.cramer_von_mises < together.cramer_von_mises
+    assert fit is parametric_copula or apart.cramer_von_mises < together.cramer_von_mises
 
 
 def test_activation_is_the_share_of_the_merit_order():
@@ -116,9 +117,7 @@ def test_nothing_unknown_changes_an_offer_and_the_daily_one_equals_the_backtest(
     changed = project.copy("changed")
     prices = with_market(project, **settings)
     later = prices.copy()
-    later.loc[
-        later.time >= utc("2024-03-30 23:00"), ["day_ahead_price", "up_capacity_price", "down_capacity_price"]
-    ] = 1.0
+    later.loc[later.time >= utc("2024-03-30 23:00"), list(later.filter(regex="day_ahead|capacity|marginal"))] = 1.0
     later.loc[
         later.time + HOUR > ISSUE_TIME - 24 * HOUR, ["imbalance_price", "down_activation", "down_energy_price"]
     ] = 1.0
@@ -138,6 +137,7 @@ def test_nothing_unknown_changes_an_offer_and_the_daily_one_equals_the_backtest(
         ingest(project.config, project.store), project.forecast(model="qlr"), project.folder / "offer"
     )
     assert_frame_equal(table_of(made, "offers"), ours[ours.strategy == "copula"].reset_index(drop=True))
+    assert ours[["up_bid_price", "down_bid_price"]].notna().all(axis=None)
     assert (made.valid, len(made.blocks), made.blocks.risk.max() <= 0.0501) == (True, 6, True)
     assert (project.store / "outbox/small/day_ahead_2024-03-30_offer_blocks.csv").exists()
 
