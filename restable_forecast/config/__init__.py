@@ -3,8 +3,20 @@
 from .layout import Layout, Table
 from .load import load_config
 from .market import Market
-from .sections import Config, Horizon, Plant
+from .sections import INTRADAY, Config, Horizon, Plant
 from .sources import WeatherSource
 from .values import DAY, HOUR
 
-__all__ = ["DAY", "HOUR", "Config", "Horizon", "Layout", "Market", "Plant", "Table", "WeatherSource", "load_config"]
+__all__ = [
+    "DAY",
+    "HOUR",
+    "INTRADAY",
+    "Config",
+    "Horizon",
+    "Layout",
+    "Market",
+    "Plant",
+    "Table",
+    "WeatherSource",
+    "load_config",
+]

@@ -36,6 +36,7 @@ from .values import (
 )
 from .yaml_text import Place
 
+INTRADAY = "intraday"
 Address = Annotated[str, Field(pattern=r"^https?://\S+$")]
 
 
@@ -79,9 +80,15 @@ class Horizon(Section):
         return self
 
 
+class Intraday(Section):
+    every: Duration = HOUR
+    hours: int = Field(default=6, ge=1, le=12)
+
+
 class Horizons(Section):
     day_ahead: Horizon | None = None
     week_ahead: Horizon | None = None
+    intraday: Intraday | None = None
 
 
 class Reserve(Section):
@@ -129,6 +136,7 @@ class FieldTest(Section):
 class Operation(Section):
     outbox: Name | None = None
     grace: Duration = timedelta(minutes=30)  # after the issue time, until a forecast is late
+    least_chance: float = Field(default=0.9, gt=0, lt=1)  # for a sold block to hold, without an alert
     webhook: Address | None = None
     heartbeat: Address | None = None  # called after each status run that finds all well
 
@@ -162,11 +170,22 @@ class Config(Section):
 
     @property
     def horizon_names(self) -> list[str]:
-        return [name for name, horizon in self.horizons if horizon]
+        """Of those that are issued once a day or a week."""
+        return [name for name, horizon in self.horizons if isinstance(horizon, Horizon)]
+
+    @property
+    def intraday(self) -> Intraday:
+        self.horizon(INTRADAY)
+        return self.horizons.intraday or Intraday()
 
     def horizon(self, name: str) -> Horizon:
-        if name not in self.horizon_names:
-            raise InputError(f"{self.path}: `horizons` has no '{name}'. {suggest(name, self.horizon_names)}")
+        """For `intraday`, the daily horizon whose plant models it uses: `day_ahead`, if that covers whole days."""
+        if name not in (known := [name for name, horizon in self.horizons if horizon]):
+            raise InputError(f"{self.path}: `horizons` has no '{name}'. {suggest(name, known)}")
+        if name == INTRADAY:
+            daily = self.horizons.day_ahead
+            whole_days = daily and not daily.weekday and (daily.first_day or daily.issue_time == time(0))
+            return daily if daily and whole_days else Horizon(issue_time=time(0), first_day=0, last_day=0)
         return getattr(self.horizons, name)
 
     def sources_of(self, horizon: str) -> tuple[str, ...]:
@@ -194,8 +213,13 @@ class Config(Section):
             raise MistakeAt(
                 ("resolution",), f"does not fit both {self.timezone} and {self.delivery_zone}. Choose 15min"
             )
-        if not self.horizon_names:
-            raise MistakeAt(("horizons",), "give day_ahead, week_ahead or both")
+        if not self.horizon_names and not self.horizons.intraday:
+            raise MistakeAt(("horizons",), "give day_ahead, week_ahead or intraday")
+        if (intraday := self.horizons.intraday) and not _is_on_the_clock(intraday.every, self.resolution):
+            raise MistakeAt(
+                ("horizons", INTRADAY, "every"),
+                "must be whole steps that divide an hour, or whole hours that divide a day",
+            )
         return self
 
     @model_validator(mode="after")
@@ -225,6 +249,10 @@ class Config(Section):
             if section and section.node and section.node not in nodes:
                 raise MistakeAt((key, "node"), f"unknown node '{section.node}'. {suggest(section.node, nodes)}")
         return self
+
+
+def _is_on_the_clock(every: timedelta, step: timedelta) -> bool:
+    return bool(every) and not every % step and (not HOUR % every or not (every % HOUR or DAY % every))
 
 
 def _refuse_repeats(names: list[str], place: Place) -> None:

@@ -78,7 +78,8 @@ def too_little_history(view: View, days: float) -> InputError:
 def forecast_examples(view: View, steps: pd.DataFrame, choice: WeatherChoice) -> tuple[Examples, Weather]:
     """The steps of one or more issue times, the last of which is the view's."""
     weather = weather_predictors(view, steps, choice.sources, choice.extra_delay)
-    return _examples(view.config, steps, weather.predictors, _last_known_day(view, steps)), weather
+    known = _last_known_day(view, steps) if steps.shown.all() else last_hours(view, steps)
+    return _examples(view.config, steps, weather.predictors, known), weather
 
 
 def _examples(config: Config, steps: pd.DataFrame, weather: dict[str, pd.DataFrame], power: pd.DataFrame) -> Examples:
@@ -115,3 +116,18 @@ def _last_known_day(view: View, steps: pd.DataFrame) -> pd.DataFrame:
     for days_back in range(1, PERSISTENCE_DAYS + 1):
         known = np.where(np.isnan(known), power.reindex(same_time - days_back * DAY).to_numpy(), known)
     return pd.DataFrame(known, columns=power.columns)
+
+
+def last_hours(view: View, steps: pd.DataFrame) -> pd.DataFrame:
+    """Each plant's power at the step, where that was known at the step's issue time and no outage explains it."""
+    config, times = view.config, pd.DatetimeIndex(steps.time)
+    production = view.production(times.min())
+    power = _offerable(config, observe(config, production, hindsight=False).counted).reindex(times)
+    if len(production):
+        delay = production.assign(delay=production.delay / config.resolution).pivot(
+            index="time", columns="plant", values="delay"
+        )
+        waited = ((steps.issued_at - steps.time) / config.resolution - 1).to_numpy()[:, None]
+        power = power.where(delay.reindex(index=times, columns=power.columns).to_numpy() <= waited)
+    announced = in_service(config, view.outages(), times, pd.DatetimeIndex(steps.issued_at)) < 1
+    return power.mask(announced).reset_index(drop=True)

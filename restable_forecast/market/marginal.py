@@ -21,7 +21,7 @@ SETTINGS = {
     "feature_fraction": 0.5,
     "extra_trees": True,
 }
-RIDGE = 2500.0
+RIDGE = 1500.0
 TREES, TREE_SHARE = 150, 0.5
 LEAST_DAYS, USUAL_SPREAD = 21, 0.35  # with fewer days, the log price is taken to be normal around yesterday's
 

@@ -33,5 +33,9 @@ MODELS = {
     "persistence": ModelKind(_lazy("persistence", "Persistence"), uses_weather=False),
     "climatology": ModelKind(_lazy("climatology", "Climatology"), uses_weather=False),
 }
+INTRADAY_MODELS = {
+    "stack": _lazy("stack.intraday", "Update"),
+    "persistence": _lazy("stack.intraday", "HeldMeasurement"),
+}
 PLANT_SUM = "plant_sum"  # learns nothing: it adds up the first model's plant quantiles
 BENCHMARKS = ("persistence", "climatology", PLANT_SUM)

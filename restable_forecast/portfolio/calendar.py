@@ -105,7 +105,10 @@ def training_steps(config: Config, horizon: Horizon, first: date, last: date) ->
 
 
 def _steps(config: Config, horizon: Horizon, issue_day_and_lead: list[tuple[date, int]]) -> pd.DataFrame:
-    """Columns: issued_at, time, lead_day, hour (local), and block, a number shared by the steps of one block."""
+    """Columns: issued_at, time, lead_day, hour (local), and block, a number shared by the steps of one block.
+
+    `shown` steps go into the results, and a `group` is the steps of an issue that may be smoothed together.
+    """
     zone = config.delivery_zone
     issued, starts, ends = np.array(
         [
@@ -138,5 +141,6 @@ def _steps(config: Config, horizon: Horizon, issue_day_and_lead: list[tuple[date
     elapsed = pd.to_timedelta(seconds(steps.time) - starts[day_of_step], unit="s")
     slot = pd.Series((since_midnight if HOUR % length else elapsed) // length).groupby(day_of_step).cummax()
     steps["block"] = ((slot.diff() != 0) | (pd.Series(day_of_step).diff() != 0)).cumsum()
+    steps["shown"], steps["group"] = True, steps.lead_day
     still_ahead = steps.groupby("block").time.transform("first") >= steps.issued_at
     return steps[still_ahead].reset_index(drop=True)

@@ -6,5 +6,5 @@
 4. `node`: a node's quantiles, from the `sums` over its plants.
 5. `tail`: its lowest quantiles, and the band that holds through a block.
 
-`fleet` runs the first three, once for all nodes.
+`fleet` runs the first three, once for all nodes. `intraday` corrects a node by its last measurements.
 """

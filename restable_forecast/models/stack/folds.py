@@ -8,9 +8,11 @@ FOLDS = 4
 
 
 def day_numbers(examples: Examples) -> np.ndarray:
-    """A number shared by the steps of one delivery day of one issue."""
+    """A number shared by the steps of one group, as a rule a delivery day, of one issue."""
     steps = examples.steps
-    return np.cumsum(((steps.issued_at != steps.issued_at.shift()) | (steps.lead_day.diff() != 0)).to_numpy()) - 1
+    return (
+        np.cumsum(((steps.issued_at != steps.issued_at.shift()) | (steps.group != steps.group.shift())).to_numpy()) - 1
+    )
 
 
 def folds_of(examples: Examples, usable: np.ndarray) -> np.ndarray:

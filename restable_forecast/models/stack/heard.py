@@ -19,9 +19,11 @@ class Heard:
 
     chances: np.ndarray  # of each of `health.SHARES`
     doubt: np.ndarray  # the share of its low quantiles that a silent meter costs
-    level: np.ndarray  # these three as in `drift.Drift`, with what is left of the last error
+    level: np.ndarray  # these four as in `drift.Drift`
     slope: np.ndarray
     stretch: np.ndarray
+    surprise: np.ndarray
+    echo: np.ndarray  # the share of it that is left
     share: np.ndarray  # the likeliest at the issue time
     sick_since: np.ndarray  # seconds
     silent_since: np.ndarray
@@ -37,7 +39,7 @@ class Heard:
     @classmethod
     def nothing(cls, steps: int) -> Self:
         zeros, ones = np.zeros(steps), np.ones(steps)
-        return cls(np.eye(len(SHARES))[[HEALTHY] * steps], zeros, zeros, zeros, ones, ones, zeros, zeros)
+        return cls(np.eye(len(SHARES))[[HEALTHY] * steps], zeros, zeros, zeros, ones, zeros, zeros, ones, zeros, zeros)
 
     @property
     def mean_share(self) -> np.ndarray:
@@ -53,11 +55,18 @@ class Heard:
         return self.chances[:, HEALTHY] <= 1 - MATERIAL
 
     def drifted(self, forecast: PlantForecast) -> PlantForecast:
-        """`q = median + stretch * (q - median) + (level + slope * (load - 0.5)) * deviation`, per unit."""
-        error = self.level + self.slope * (forecast.load - 0.5)
+        """Per unit, with the `error` that the drift and the last surprise let expect:
+
+        q = median + stretch * sqrt(1 - echo^2) * (q - median) + error * deviation
+        """
+        error = self.level + self.echo * self.surprise + self.slope * (forecast.load - 0.5)
         shift = error * np.where(error < 0, *forecast.deviations)
         median = forecast.median[:, None]
-        quantiles = median + self.stretch[:, None] * (forecast.quantiles - median) + shift[:, None]
+        quantiles = (
+            median
+            + (self.stretch * np.sqrt(1 - self.echo**2))[:, None] * (forecast.quantiles - median)
+            + shift[:, None]
+        )
         return replace(forecast, expected=np.clip(forecast.expected + shift, 0, 1), quantiles=np.clip(quantiles, 0, 1))
 
     def mixed(self, quantiles: np.ndarray) -> np.ndarray:

@@ -61,9 +61,11 @@ class Listener:
         return Heard(
             chances=health.fading(now, hours, self.sick_hours),
             doubt=MOST_DOUBT * -np.expm1(-overdue / DOUBT_HOURS) * doubting,
-            level=drift.level[row] + echo * drift.surprise[row],
+            level=drift.level[row],
             slope=drift.slope[row],
-            stretch=drift.stretch[row] * np.sqrt(1 - echo**2 * course.reported[row]),
+            stretch=drift.stretch[row],
+            surprise=drift.surprise[row],
+            echo=echo * course.reported[row],
             share=health.SHARES[np.where(now[:, health.HEALTHY] < 0.5, now[:, : health.HEALTHY].argmax(axis=1), -1)],
             sick_since=course.times[_first_sick_hours(course)[row]],
             silent_since=course.times[last_reported] + examples.config.resolution.seconds,
@@ -120,7 +122,7 @@ def _last_hour(examples: Examples, name: str, course: Course, readings: Readings
     """
     row = readings.last_due(name, seconds(examples.steps.issued_at), examples.config.resolution)
     hours = (seconds(examples.steps.time) - course.times[row]) / HOUR.seconds
-    return np.maximum(row, 0), np.where(row < 0, 1e6, hours)
+    return np.maximum(row, 0), np.where(row < 0, 1e6, np.maximum(hours, 0))
 
 
 def _first_sick_hours(course: Course) -> np.ndarray:

@@ -30,27 +30,30 @@ class Node:
     tail: Tail
     blocks: dict[str, Tail]  # by reserve method
 
-    def fit(self, history: Examples) -> None:
+    def fit(self, history: Examples, *, with_blocks: bool = True) -> None:
         self.blind = climatologies(history)
         likely, sums = sums_of(history, self.blind)
         usable = history.complete & (history.ceiling > 0)
         rows, fold = history.hourly(usable), folds_of(history, usable)
         self.coefficients = _fit_body(likely[rows], history.output[rows])
         self.tail = fit_tail(sums[rows], history.output[rows], fold[rows], KNOTS[LOWEST])
-        self.blocks = _fit_blocks(history, sums, rows, fold)
+        self.blocks = _fit_blocks(history, sums, rows, fold) if with_blocks else {}
 
     def predict(self, future: Examples) -> Prediction:
         likely, sums = sums_of(future, self.blind)
+        quantiles = self.quantiles(future, likely, sums)
+        reserve = self._reserve(future, sums, quantiles)
+        return Prediction(quantiles, with_mean(quantiles).mean, reserve, self.findings(future))
+
+    def quantiles(self, future: Examples, likely: Sums, sums: Sums) -> np.ndarray:
         knots = np.clip(likely.quantiles + likely.design @ self.coefficients, 0, future.ceiling[:, None])
         knots[:, LOWEST] = np.minimum(self.tail.at(sums, KNOTS[LOWEST]), knots[:, LOWEST + 1 :].min(axis=1))
         quantiles = at_all_levels(np.maximum(knots, 0), KNOTS)
         for column in np.flatnonzero(self.tail.anchor >= LEVELS):
             quantiles[:, column] = np.minimum(quantiles[:, column], self.tail.at(sums, LEVELS[column]))
-        quantiles = np.clip(np.sort(quantiles, axis=1), 0, future.ceiling[:, None])
-        reserve = self._reserve(future, sums, quantiles)
-        return Prediction(quantiles, with_mean(quantiles).mean, reserve, self._findings(future))
+        return np.clip(np.sort(quantiles, axis=1), 0, future.ceiling[:, None])
 
-    def _findings(self, future: Examples) -> list[Finding]:
+    def findings(self, future: Examples) -> list[Finding]:
         """Each plant is a node too, and reports on itself."""
         plant, *others = future.plants
         if others or plant.id not in future.heard or future.steps.issued_at.nunique() > 1:
