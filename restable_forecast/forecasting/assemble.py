@@ -69,7 +69,7 @@ def assemble(job: Job, period: Period) -> None:
         planned = plan(workspace, candidate)
         outcomes = {fit: read_outcome(job, period, fit) for fit in planned.fits}
         _note(workspace, notes, candidate, outcomes)
-        methods = MODELS[candidate.model].reserve_methods
+        methods = MODELS[candidate.model].reserve_methods[: 1 if job.is_intraday else None]  # `firm` alone
         by_members = {
             members: _mix(workspace, weights, outcomes, methods) for members, weights in planned.weights.items()
         }
@@ -115,7 +115,8 @@ def _mix(
             mean[used] += part.mean[used] * megawatts
             for method in part.reserve.keys() & methods:
                 reserve[method][used] += part.reserve[method][used] * megawatts
-    return Prediction(quantiles, mean, reserve)
+    shown = workspace.steps.shown.to_numpy()
+    return Prediction(quantiles[shown], mean[shown], {method: band[shown] for method, band in reserve.items()})
 
 
 def _sum_of_plants(by_members: dict[Members, Prediction], members: Members) -> Prediction:
@@ -140,11 +141,11 @@ def write_tables(path: Path, tables: Iterable[pa.Table]) -> None:
     ):
         writer.write_table(first)
         for table in pieces:
-            writer.write_table(table)
+            writer.write_table(table.cast(first.schema))
 
 
 def _forecast_tables(workspace: Workspace, label: str, by_members: dict[Members, Prediction]) -> Iterator[pa.Table]:
-    config, steps = workspace.job.config, workspace.steps
+    config, steps = workspace.job.config, workspace.steps.query("shown")
     capacities = node_capacities(config)
     times = {"issued_at": pa.array(steps.issued_at), "time": pa.array(steps.time)}
     for node, members in nodes(config).items():
@@ -155,7 +156,7 @@ def _forecast_tables(workspace: Workspace, label: str, by_members: dict[Members,
 
 
 def _reserve_table(workspace: Workspace, label: str, by_members: dict[Members, Prediction]) -> pd.DataFrame:
-    config, steps = workspace.job.config, workspace.steps
+    config, steps = workspace.job.config, workspace.steps.query("shown")
     starts = block_starts(steps.block.to_numpy())
     blocks = steps.groupby("block").agg(issued_at=("issued_at", "first"), start=("time", "min"), end=("time", "max"))
     blocks["end"] += config.resolution

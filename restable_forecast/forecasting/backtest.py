@@ -3,13 +3,13 @@
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 from filelock import FileLock
 
-from ..config import Config
+from ..config import DAY, INTRADAY, Config
 from ..config.values import check_refit
 from ..errors import InputError, listed
 from ..inputs.ingest import ingesting
@@ -17,7 +17,8 @@ from ..models import BENCHMARKS, MODELS, PLANT_SUM
 from ..portfolio import calendar
 from ..store.files import digest, drop_abandoned
 from .assemble import Notes, notes_of, tables_of
-from .job import Job, Period, choose_candidates, choose_horizon, code_fingerprint, issue_days
+from .benchmarks import as_benchmark
+from .job import Job, Period, choose_candidates, choose_horizon, code_fingerprint, issue_days, usual_model
 from .readiness import check_history
 from .results import Appendix, Results, publish
 from .workspace import open_workspace
@@ -39,6 +40,7 @@ class BacktestRequest:
 class Backtest:
     job: Job
     periods: tuple[Period, ...]
+    day_ahead: "Backtest | None" = None  # the benchmark of an intraday backtest, with the same plant models
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,13 @@ def prepare_backtest(config: Config, store: Path, request: BacktestRequest) -> B
         rule = check_refit(request.refit or config.training.refit)
     except ValueError as error:
         raise InputError(f"--refit: {error}.") from None
-    chosen = [name for name in request.models if name != PLANT_SUM] or [config.model]
-    candidates = choose_candidates(config, horizon, [*chosen, *BENCHMARKS], request.sources)
+    chosen = [name for name in request.models if name != PLANT_SUM] or [usual_model(config, horizon)]
+    benchmarks = ("persistence",) if horizon == INTRADAY else BENCHMARKS
+    candidates = choose_candidates(config, horizon, [*chosen, *benchmarks], request.sources)
+    earlier = config.horizon(horizon).first_day * DAY if horizon == INTRADAY else 0 * DAY  # or it would learn too late
     periods = tuple(
-        Period(days[0], days) for days in calendar.split_at_refits(issue_days(config, horizon, first, last), rule)
+        Period(days[0] - earlier, days)
+        for days in calendar.split_at_refits(issue_days(config, horizon, first, last), rule)
     )
     with ingesting(config, store) as snapshot:
         # The folder's name covers all that the results depend on, so what it holds is safe to resume from.
@@ -80,16 +85,30 @@ def prepare_backtest(config: Config, store: Path, request: BacktestRequest) -> B
             store / "backtests" / name,
             explained=max(periods[::-1], key=lambda p: len(p.days)),
         )
-        _check_period(job, first, last)
+        if job.is_intraday:
+            job = replace(job, adds_plant_sum=False, kept_models=job.work / "models", explained=None)
+        _check_period(job, first - earlier, last - earlier)
         for candidate in candidates:
             check_history(open_workspace(job, periods[0]), candidate)
-    return Backtest(job, periods)
+    return Backtest(job, periods, _day_ahead_of(job, periods))
+
+
+def _day_ahead_of(job: Job, periods: tuple[Period, ...]) -> Backtest | None:
+    if not job.is_intraday or job.horizon != job.config.horizons.day_ahead:
+        return None
+    earlier = job.horizon.first_day * DAY
+    days = [tuple(day - earlier for day in period.days) for period in periods]
+    days[-1] += (days[-1][-1] + DAY,)  # the last issues look into the next day
+    own = replace(job, horizon_name="day_ahead", candidates=job.candidates[:1], work=job.work / "day_ahead")
+    return Backtest(
+        own, tuple(Period(period.fitted_on, shifted) for period, shifted in zip(periods, days, strict=True))
+    )
 
 
 def _check_period(job: Job, first: date, last: date) -> None:
     config, horizon = job.config, job.horizon
-    start = calendar.day_start(first + horizon.first_day * calendar.DAY, config.delivery_zone)
-    end = calendar.day_start(last + (horizon.last_day + 1) * calendar.DAY, config.delivery_zone)
+    start = calendar.day_start(first + horizon.first_day * DAY, config.delivery_zone)
+    end = calendar.day_start(last + (horizon.last_day + 1) * DAY, config.delivery_zone)
     needs = [("production", "", start, end - config.resolution)]
     sources = dict.fromkeys(source for candidate in job.candidates for source in candidate.sources)
     needs += [("weather", source, start + config.resolution, end) for source in sources]
@@ -124,5 +143,9 @@ def finish_backtest(backtest: Backtest, out: Path, trader: Trader | None) -> Res
         notes.importance |= own.importance
     appendix = trader.trade(job, periods, out) if trader else None
     tables = [tables_of(job, period, label) for label in job.labels for period in periods]
+    if rival := backtest.day_ahead:
+        issued = [tables_of(rival.job, period, job.labels[0]) for period in rival.periods]
+        for period in periods:
+            tables += as_benchmark(issued, tables_of(job, period, job.labels[0]), job.folder(period) / "benchmark")
     title = f"{job.horizon_name.replace('_', '-')} backtest, issue days {periods[0].days[0]} to {periods[-1].days[-1]}"
     return publish([(job.snapshot, tables)], out, title, notes, appendix)

@@ -56,6 +56,8 @@ def lags(workspace: Workspace, sources: tuple[str, ...]) -> np.ndarray:
         choice, steps, config = WeatherChoice(sources), workspace.steps, workspace.job.config
         usual, runs = workspace.profile(choice).run_ages, workspace.weather(choice).runs
         lag = np.zeros((len(steps), len(config.plants)))
+        if workspace.job.is_intraday:  # it takes the newest run, which is hardly ever older than the day ahead's
+            return lag
         for column, plant in enumerate(config.plants):
             ages = run_ages(steps, runs[plant.id])
             for source in ages.columns.intersection(usual[plant.id].columns):

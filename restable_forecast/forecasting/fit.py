@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import InputError, listed
 from ..features.build import WeatherChoice
 from ..measurements.observations import observe
-from ..models import MODELS
+from ..models import INTRADAY_MODELS, MODELS
 from ..models.base import Model, Prediction, bounded
 from ..portfolio.nodes import Members, capacity, nodes, top_node
 from ..store.files import digest, write_bytes
@@ -88,12 +88,12 @@ def _outcome(workspace: Workspace, fit: Fit) -> Outcome:
 
 def _model(workspace: Workspace, fit: Fit) -> Model:
     def train() -> Model:
-        model = MODELS[fit.model].new()
+        model = ((INTRADAY_MODELS if workspace.job.is_intraday else {}).get(fit.model) or MODELS[fit.model].new)()
         model.fit(workspace.derived_history(fit.model, fit.choice).of(fit.members, fit.without_weather))
         return model
 
     return (
-        workspace.kept(("model", fit), train)
+        workspace.kept(("model", workspace.job.horizon_name, fit), train)
         if workspace.job.kept_models and not MODELS[fit.model].registration
         else train()
     )

@@ -39,6 +39,8 @@ def backtest(
             if trader
         ]
         assembled = forecast_periods(executor, job, periods, after=[preparing])
+        if rival := prepared.day_ahead:
+            assembled = forecast_periods(executor, rival.job, rival.periods, after=assembled)
         _await("Forecasting prices", prices)
         return executor.do(finish_backtest, prepared, out, trader, after=[*assembled, *prices]).result()
 

@@ -9,10 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..config import Config, Horizon
+from ..config import INTRADAY, Config, Horizon
 from ..errors import InputError, suggest
-from ..models import MODELS, PLANT_SUM
+from ..models import INTRADAY_MODELS, MODELS, PLANT_SUM
 from ..portfolio import calendar
+from ..portfolio.intraday import intraday_steps, issue_times
 from ..store.files import digest, file_digest, safe_name, writable
 from ..store.view import Snapshot
 
@@ -23,6 +24,8 @@ class Period:
 
     fitted_on: date  # models learn from what was known at this day's issue time
     days: tuple[date, ...]
+    at: pd.Timestamp | None = None  # of an intraday period: its one issue time, in place of all that the days have
+    until: pd.Timestamp | None = None  # how far that issue looks beyond its horizon
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,16 @@ class Job:
     def labels(self) -> list[str]:
         return [candidate.label for candidate in self.candidates] + [PLANT_SUM] * self.adds_plant_sum
 
+    @property
+    def is_intraday(self) -> bool:
+        return self.horizon_name == INTRADAY
+
+    def steps(self, period: Period) -> pd.DataFrame:
+        if not self.is_intraday:
+            return calendar.forecast_steps(self.config, self.horizon, period.days)
+        issues = pd.DatetimeIndex([period.at]) if period.at else issue_times(self.config, period.days)
+        return intraday_steps(self.config, issues, period.until)
+
     def issue_time(self, day: date) -> pd.Timestamp:
         return calendar.issue_time(self.config, self.horizon, day)
 
@@ -78,9 +91,14 @@ def now() -> pd.Timestamp:
 
 
 def choose_horizon(config: Config, name: str | None) -> str:
-    name = name.replace("-", "_") if name else config.horizon_names[0]
+    name = name.replace("-", "_") if name else [*config.horizon_names, INTRADAY][0]
     config.horizon(name)
     return name
+
+
+def usual_model(config: Config, horizon: str) -> str:
+    """Only `stack` listens to the meters."""
+    return "stack" if horizon == INTRADAY else config.model
 
 
 def choose_candidates(
@@ -96,6 +114,8 @@ def choose_candidates(
     spares = () if compared else tuple(sources for sources in alone if sources != options[""])
     candidates = []
     for name in [name for name in dict.fromkeys(names) if name != PLANT_SUM] or [config.model]:
+        if horizon == INTRADAY and name not in INTRADAY_MODELS:
+            raise InputError(f"--model {name}: gives no intraday forecast. {suggest(name, INTRADAY_MODELS)}")
         if name not in MODELS:
             raise InputError(f"There is no model '{name}'. {suggest(name, MODELS)}")
         if not MODELS[name].uses_weather:

@@ -66,6 +66,7 @@ def _plan(workspace: Workspace, candidate: Candidate) -> Plan:
     planned = membership(config, times) * in_service(
         config, workspace.view.outages(), times, pd.DatetimeIndex(steps.issued_at)
     )
+    planned = planned * steps.shown.to_numpy()[:, None]
     known = _has_reported(workspace, WeatherChoice(candidate.sources))
     share = planned * known
     result = Plan(warnings=_history_warnings(workspace, candidate, share > 0, (planned > 0) & ~known))

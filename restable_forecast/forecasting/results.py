@@ -138,4 +138,4 @@ def _batches(tables: Sequence[Tables]) -> Iterator[pa.Table]:
     for table in tables:
         with pq.ParquetFile(table.forecasts) as file:
             for batch in file.iter_batches(BATCH_ROWS):
-                yield pa.Table.from_batches([batch])
+                yield pa.Table.from_batches([batch]).replace_schema_metadata()

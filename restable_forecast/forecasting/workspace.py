@@ -43,14 +43,14 @@ class Profile:
 class Workspace:
     def __init__(self, job: Job, period: Period) -> None:
         self.job, self.period = job, period
-        self.steps = calendar.forecast_steps(job.config, job.horizon, period.days)
+        self.steps = job.steps(period)
         self._lock = threading.RLock()
         self._built: dict[tuple, Any] = {}
 
     @property
     def view(self) -> View:
         """As of the last issue time. Whatever reads it holds each step to its own."""
-        return self.job.snapshot.as_of(self.job.issue_time(self.period.days[-1]))
+        return self.job.snapshot.as_of(self.steps.issued_at.max())
 
     def once(self, key: tuple, build: Callable[[], T]) -> T:
         if key not in self._built:

@@ -6,8 +6,9 @@ from datetime import date
 
 import pandas as pd
 
-from ...config import DAY, HOUR, Config, WeatherSource
+from ...config import DAY, HOUR, INTRADAY, Config, WeatherSource
 from ...portfolio import calendar
+from ...portfolio.intraday import LOOKING_BACK
 from .centres import lead_hours_of
 
 RUN_EVERY = 6 * HOUR
@@ -35,6 +36,12 @@ def needs_of(config: Config, source: WeatherSource, days: Sequence[date], now: p
             reaching = [run for run in runs if run + lead_hours_of(source.centre, run)[-1] * HOUR >= end] or runs
             if reaching[0] + source.delay <= now:
                 issues.append([Need(run, _steps(source, run, start, end)) for run in reaching])
+    if config.horizons.intraday and source.name in config.sources_of(INTRADAY):
+        for day in days:  # every run, for the hours in which it is the newest
+            for run in pd.date_range(pd.Timestamp(day, tz="UTC"), periods=DAY // RUN_EVERY, freq=RUN_EVERY):
+                if (known := run + source.delay) <= now:
+                    end = known + RUN_EVERY + config.intraday.hours * HOUR - SPARE_HOURS * HOUR
+                    issues.append([Need(run, _steps(source, run, known - LOOKING_BACK, end))])
     return issues
 
 
