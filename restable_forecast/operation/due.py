@@ -6,10 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from ..config import DAY, HOUR, Config
-from ..forecasting.job import results_folder
 from ..portfolio import calendar
-from ..store.issued import read_issues
-from .outbox import outbox_path
+from ..store.issued import offer_path, read_issues
 
 JUST_MISSED = 12 * HOUR
 
@@ -41,8 +39,7 @@ def missing_issues(config: Config, store: Path, moment: pd.Timestamp) -> list[tu
 
 def lacks_offer(config: Config, store: Path, day: date) -> bool:
     """Whether the day has a forecast, but no offer."""
-    issues = read_issues(config, store, "day_ahead", day, day)
-    if not config.market or not issues:
-        return False
-    places = outbox_path(config, store, issues[0].record, "offers.csv"), results_folder(config, store, "offer", day)
-    return not any(place.exists() for place in places)
+    return (
+        bool(config.market and read_issues(config, store, "day_ahead", day, day))
+        and not offer_path(config, store, day).exists()
+    )

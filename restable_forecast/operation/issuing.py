@@ -5,11 +5,13 @@ import shutil
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
-from ..config import Config
+from ..config import DAY, INTRADAY, Config
+from ..errors import InputError
 from ..forecasting.assemble import notes_of, tables_of
 from ..forecasting.executor import Executor, Task
 from ..forecasting.fit import train_ahead
@@ -23,6 +25,7 @@ from ..forecasting.job import (
     issue_days,
     now,
     results_folder,
+    usual_model,
 )
 from ..forecasting.readiness import check_history
 from ..forecasting.workspace import open_workspace
@@ -33,10 +36,13 @@ from ..portfolio import calendar
 from ..portfolio.nodes import node_capacities, nodes
 from ..report.forecast import forecast_page
 from ..store.files import digest, drop_abandoned, safe_name, write_text
-from ..store.issued import Issue, add_issue, read_issues
+from ..store.issued import Issue, add_issue, read_issues, thin_intraday
 from ..store.view import Snapshot
+from . import intraday
 from .field_tests import recheck_windows
+from .notify import send_alerts
 from .outbox import deliver
+from .sold import alert_of
 
 log = logging.getLogger(__name__)
 KEPT_REFITS = 3
@@ -50,6 +56,7 @@ class IssueRequest:
     horizon: str | None = None
     model: str | None = None
     set_aside: bool = False  # go on without a bad input file
+    at: str | datetime | None = None  # of an intraday issue
 
 
 @dataclass(frozen=True)
@@ -83,16 +90,29 @@ def refit_ahead(executor: Executor, config: Config, store: Path, request: IssueR
 def prepare_forecast(config: Config, store: Path, request: IssueRequest) -> PendingIssue:
     """Ingest what is new and check the request. A request that is refused leaves the store as it was."""
     horizon = choose_horizon(config, request.horizon)
-    day = request.day or calendar.latest_issue_day(config.horizon(horizon), calendar.local_day(now(), config.timezone))
+    at = intraday.issue_time_of(config, request.at, request.day) if horizon == INTRADAY else None
+    if request.at and not at:
+        raise InputError(
+            f"--at {request.at}: only an intraday forecast has one. Add --horizon intraday, or use --date."
+        )
+    day = (
+        (at and calendar.local_day(at, config.timezone))
+        or request.day
+        or calendar.latest_issue_day(config.horizon(horizon), calendar.local_day(now(), config.timezone))
+    )
     issue_days(config, horizon, day, day)
-    candidates = choose_candidates(config, horizon, [request.model or config.model])
-    if any(source.provider for source in config.weather):
+    candidates = choose_candidates(config, horizon, [request.model or usual_model(config, horizon)])
+    if not at and any(source.provider for source in config.weather):
         from ..inputs.download.runs import download
 
         download(config, store, [day])
     with ingesting(config, store, request.set_aside) as snapshot:
         kept = _model_folder(snapshot, horizon, candidates[0].label)
-        period = Period(_refit_day(config, kept, day), (day,))
+        if at:  # its models must not have learned from any part of the day
+            refit_day = _refit_day(config, kept, day - config.horizon(horizon).first_day * DAY)
+            period = Period(refit_day, (day,), at, intraday.end_of_sold_blocks(config, store, at))
+        else:
+            period = Period(_refit_day(config, kept, day), (day,))
         job = Job(snapshot, horizon, candidates, request.model == PLANT_SUM, store / "work" / uuid.uuid4().hex, kept)
         check_history(open_workspace(job, period), candidates[0])
     return PendingIssue(job, period)
@@ -101,6 +121,8 @@ def prepare_forecast(config: Config, store: Path, request: IssueRequest) -> Pend
 def _model_folder(snapshot: Snapshot, horizon: str, label: str) -> Path:
     """Other settings, other code or corrected inputs lead to another folder, and so to a refit."""
     config = snapshot.config
+    if config.horizon(horizon) == config.horizons.day_ahead:  # intraday issues use its plant models
+        horizon = "day_ahead"
     settings = digest(forecast_settings(config), snapshot.corrections, code_fingerprint())
     return snapshot.store / "models" / safe_name(config.name) / horizon / safe_name(label) / settings
 
@@ -125,11 +147,9 @@ def finish_forecast(pending: PendingIssue, out: Path | None = None) -> Issue:
     """Put the assembled forecast on record, and copy it to `out`."""
     job, period = pending.job, pending.period
     config, store, notes = job.config, job.snapshot.store, notes_of(job, period)
-    for warning in [*notes.warnings, *(str(Finding(**each)) for each in notes.health)]:
-        log.warning(warning)
     tables, day = tables_of(job, period, job.labels[-1]), period.days[0].isoformat()
-    issued_at, made_at, capacities = job.issue_time(period.days[0]), now(), node_capacities(config)
-    record = {
+    issued_at, made_at, capacities = period.at or job.issue_time(period.days[0]), now(), node_capacities(config)
+    record: dict[str, Any] = {
         "horizon": job.horizon_name,
         "issue_day": day,
         "issued_at": issued_at.isoformat(),
@@ -154,9 +174,16 @@ def finish_forecast(pending: PendingIssue, out: Path | None = None) -> Issue:
         if job.horizon_name == "day_ahead"
         else [],
     }
+    record = intraday.completed(job, tables, record) if job.is_intraday else record
+    alerts = [alert_of(config, block) for block in record.get("sold_blocks", ()) if block["alert"]]
+    for warning in [*record["warnings"], *(str(Finding(**each)) for each in notes.health), *alerts]:
+        log.warning(warning)
     issue = add_issue(config, store, record, {path.name: path for path in (tables.forecasts, tables.reserve)})
     deliver(config, store, issue, out)
-    write_text(page_path(config, store, issue, out), forecast_page(config, issue))
+    send_alerts(config, alerts)
+    page = intraday.page_of(job, issue) if job.is_intraday else forecast_page(config, issue)
+    write_text(page_path(config, store, issue, out), page)
+    thin_intraday(config, store, period.days[0])
     shutil.rmtree(job.work, ignore_errors=True)
     _drop_old_refits(job)
     drop_abandoned(job.work.parent)

@@ -1,19 +1,26 @@
 """Score the forecasts that were really issued."""
 
+import tempfile
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from ..config import Config
+import pandas as pd
+import pyarrow.parquet as pq
+
+from ..config import DAY, INTRADAY, Config
 from ..errors import InputError
-from ..forecasting.assemble import Notes, Tables
+from ..forecasting.assemble import Notes, Tables, write_tables
+from ..forecasting.benchmarks import as_benchmark, held_measurements
 from ..forecasting.executor import Executor
 from ..forecasting.job import (
     choose_horizon,
     issue_days,
+    usual_model,
 )
 from ..forecasting.results import Results, publish
 from ..inputs.ingest import ingesting
+from ..store.files import write_parquet
 from ..store.issued import Issue, binding_issues, by_lineup, read_issues
 from ..store.view import Snapshot
 
@@ -45,7 +52,9 @@ def prepare_scoring(
     issue_days(config, horizon, first, last)
     with ingesting(config, store, set_aside) as snapshot:
         issues = binding_issues(read_issues(config, store, horizon, first, last))
-        issues.sort(key=lambda issue: issue.record["model"] != config.model)  # the report is about the first model
+        issues.sort(
+            key=lambda issue: issue.record["model"] != usual_model(config, horizon)
+        )  # the report is about the first model
         if not issues:
             raise InputError(
                 f"{store}: no {horizon} forecast of '{config.name}' was issued from {first} to {last}. "
@@ -70,4 +79,24 @@ def score_issued(scoring: Scoring, out: Path) -> Results:
     days = f"{min(r['issue_day'] for r in records)} to {max(r['issue_day'] for r in records)}"
     title = f"{records[0]['horizon'].replace('_', '-')} forecasts issued {days}"
     fallbacks = [(record["model"], record["issued_at"], kind) for record in records for kind in record["fallbacks"]]
-    return publish(issued, out, title, Notes(warnings, fallbacks))
+    with tempfile.TemporaryDirectory() as folder:
+        if records[0]["horizon"] == INTRADAY:
+            issued = [
+                (snapshot, _with_benchmarks(snapshot, own, Path(folder, str(n))))
+                for n, (snapshot, own) in enumerate(issued)
+            ]
+        return publish(issued, out, title, Notes(warnings, fallbacks))
+
+
+def _with_benchmarks(snapshot: Snapshot, issued: list[Tables], folder: Path) -> list[Tables]:
+    """Intraday issues as one table, beside the held measurement and the day-ahead forecasts on record."""
+    config, merged = snapshot.config, Tables.within(folder)
+    write_tables(merged.forecasts, (pq.read_table(each.forecasts) for each in issued))
+    write_parquet(merged.reserve, pd.concat(pd.read_parquet(each.reserve) for each in issued))
+    times = pd.read_parquet(merged.reserve, columns=["issued_at"]).issued_at
+    daily = binding_issues(
+        read_issues(config, snapshot.store, "day_ahead", times.min().date() - 3 * DAY, times.max().date() + DAY)
+    )
+    daily.sort(key=lambda issue: issue.record["model"] == config.model)
+    rivals = as_benchmark([Tables.within(issue.folder) for issue in daily], merged, folder / "day_ahead")
+    return [merged, held_measurements(snapshot, merged, folder / "held"), *rivals]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..config import DAY, HOUR, Config
+from ..config import DAY, HOUR, INTRADAY, Config
 from ..errors import listed
 from ..forecasting.job import now
 from ..inputs.ingest import ingest
@@ -22,6 +22,7 @@ from ..scoring.reserve import SoldBlocks, measured_steps, sold_blocks
 from ..store.issued import Issue, binding_issues, by_lineup, read_issues
 from ..store.view import Snapshot
 from .due import last_issue_day
+from .sold import alert_of
 
 OLDEST_MEASUREMENT, OLDEST_RUN = 2 * DAY, 30 * HOUR  # beyond a source's delay
 RELIABILITY_DAYS = (14, 90)
@@ -61,6 +62,8 @@ def status_of(config: Config, store: Path, moment: pd.Timestamp | None = None) -
         if issues:
             _reliability(status, snapshot, horizon, issues, moment)
         issued += issues
+    if config.horizons.intraday:
+        issued += _updates(status, config, store, moment)
     if issued:
         _health(status, issued)
     return status
@@ -115,6 +118,24 @@ def _issues(status: Status, config: Config, horizon: str, issues: list[Issue], m
         status.alerts.append(
             " ".join([f"The {horizon} forecast of {due} {how}.", *record["warnings"] * bool(record["fallbacks"])])
         )
+
+
+def _updates(status: Status, config: Config, store: Path, moment: pd.Timestamp) -> list[Issue]:
+    """Returns the newest intraday issue, if there is one."""
+    today = calendar.local_day(moment, config.timezone)
+    issues = [
+        each
+        for each in read_issues(config, store, INTRADAY, today - DAY, today)
+        if pd.Timestamp(each.record["issued_at"]) <= moment
+    ]
+    newest = pd.Timestamp(issues[-1].record["issued_at"]) if issues else None
+    status.age("The newest intraday forecast", newest, moment, config.intraday.every + config.operation.grace)
+    for issue in issues[-1:]:
+        blocks = issue.record["sold_blocks"]
+        status.alerts += [
+            alert_of(config, each) for each in blocks if each["at_risk"] and pd.Timestamp(each["end"]) > moment
+        ]
+    return issues[-1:]
 
 
 def _health(status: Status, issues: list[Issue]) -> None:

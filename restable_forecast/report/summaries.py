@@ -122,6 +122,25 @@ def of_forecast(config: Config, issue: Issue) -> list[Summary]:
             for each in unwell
         ]
         found.append(Summary("Plants that are counted on less", ["Plant", "State", "Since, UTC", "Cost, MW"], rows, 3))
+    if sold := record.get("sold_blocks"):
+        rows = [
+            [
+                _span(config.delivery_zone, b["start"], b["end"]),
+                ", ".join(b["plants"]),
+                f"{b['band_mw']:.2f}",
+                percent(b["chance"]),
+                f"{b['firm_mw']:.2f}",
+            ]
+            for b in sold
+        ]
+        found.append(
+            Summary(
+                f"Sold blocks of {sold[0]['node']}",
+                ["Block", "At risk through", "Sold, MW", "Chance", "Still firm, MW"],
+                rows,
+                2,
+            )
+        )
     if record["test_windows"]:
         rows = [
             [

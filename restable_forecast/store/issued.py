@@ -8,12 +8,15 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from filelock import FileLock
 
-from ..config import Config, Plant
+from ..config import DAY, INTRADAY, Config, Plant
 from .files import atomic, digest, partial_name, safe_name, write_json
 from .holdings import as_it_was
 from .view import Snapshot
+
+WHOLE_DAYS, THINNED_TO = 35, pd.Timedelta("6h")
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,12 @@ def add_issue(config: Config, store: Path, record: dict[str, Any], files: dict[s
             with atomic(draft / name) as copy:
                 shutil.copyfile(path, copy)
         with FileLock(store / ".lock"):
-            revision = 1 + max((int(path.name) for path in day.glob("[0-9]*")), default=0)
+            # A day has many intraday issues, each with revisions of its own.
+            prefix = pd.Timestamp(record["issued_at"]).strftime("%Y%m%dT%H%MZ-") * (record["horizon"] == INTRADAY)
+            revision = 1 + max((int(path.name.removeprefix(prefix)) for path in day.glob(f"{prefix}[0-9]*")), default=0)
             record = {**record, "revision": revision}
             write_json(draft / "record.json", record)
-            return Issue(draft.rename(day / f"{revision:04d}"), record)
+            return Issue(draft.rename(day / f"{prefix}{revision:04d}"), record)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -68,10 +73,10 @@ def read_issues(config: Config, store: Path, horizon: str, first: date, last: da
 
 
 def binding_issues(issues: list[Issue]) -> list[Issue]:
-    """For each day and model, the revision that counts: the last one made in time, or else the first."""
+    """For each issue and model, the revision that counts: the last one made in time, or else the first."""
 
     def subject(issue: Issue) -> tuple[str, str]:
-        return issue.record["issue_day"], issue.record["model"]
+        return issue.record["issued_at" if issue.record["horizon"] == INTRADAY else "issue_day"], issue.record["model"]
 
     binding = []
     for _, group in groupby(sorted(issues, key=subject), key=subject):
@@ -88,3 +93,20 @@ def by_lineup(snapshot: Snapshot, issues: list[Issue]) -> list[tuple[Snapshot, l
         lineup = digest([issue.record.get(key) for key in ("plants", "nodes", "resolution_seconds")])
         groups.setdefault(lineup, []).append(issue)
     return [(as_it_was(snapshot, own[0].as_issued(snapshot.config)), own) for own in groups.values()]
+
+
+def thin_intraday(config: Config, store: Path, today: date) -> None:
+    """After `WHOLE_DAYS`, only the first issue of every six hours keeps its folder."""
+    for day in _horizon_folder(config, store, INTRADAY).glob("????-??-??"):
+        if day.name < (today - WHOLE_DAYS * DAY).isoformat() and not (day / "thinned").exists():
+            first: dict[pd.Timestamp, pd.Timestamp] = {}
+            for folder in sorted(day.glob("[0-9]*")):
+                issued_at = pd.Timestamp(folder.name.partition("-")[0])
+                if first.setdefault(issued_at.floor(THINNED_TO), issued_at) != issued_at:
+                    shutil.rmtree(folder, ignore_errors=True)
+            (day / "thinned").touch()
+
+
+def offer_path(config: Config, store: Path, day: date) -> Path:
+    """The blocks of the offer that was made on that day."""
+    return store / "offers" / safe_name(config.name) / f"{day}.parquet"

@@ -23,7 +23,7 @@ from ..operation.outbox import outbox_path
 from ..portfolio import calendar
 from ..reserve.volumes import reserve_at
 from ..store.files import write_csv, write_json, write_parquet
-from ..store.issued import Issue
+from ..store.issued import Issue, offer_path
 from ..store.view import Snapshot
 from .bid_files import batches
 
@@ -142,6 +142,9 @@ def make_offer(snapshot: Snapshot, issue: Issue, out: Path) -> Offer:
     offers = offers.assign(strategy=market.strategy)[COLUMNS]
     write_parquet(out / "offers.parquet", offers)
     _write(lambda name: out / name, offer.blocks, bids)
+    kept = offer_path(config, snapshot.store, day)
+    if offer.valid or not kept.exists() or not pd.read_parquet(kept).valid.all():  # what could be sold stays
+        write_parquet(kept, offer.blocks)
     if offer.valid:
         in_outbox = partial(outbox_path, config, snapshot.store, issue.record)
         write_csv(in_outbox("offers.csv"), offers)
