@@ -12,10 +12,11 @@ import pandas as pd
 from prefect import flow
 from prefect.runtime import flow_run
 
-from restable_forecast.config import Config, load_config
+from restable_forecast.config import INTRADAY, Config, load_config
 from restable_forecast.errors import InputError
 from restable_forecast.forecasting.job import choose_horizon, store_of
 from restable_forecast.portfolio import calendar
+from restable_forecast.portfolio.intraday import latest_issue_time
 
 
 def restable_flow(horizon: str | None = None, lead: timedelta = timedelta(0)) -> Callable[[Callable[..., Any]], Any]:
@@ -38,7 +39,9 @@ def _run_name(given: dict[str, Any], horizon: str | None, lead: timedelta) -> st
     try:
         portfolio = load_config(given["config"])
         horizon = choose_horizon(portfolio, given["horizon"]) if "horizon" in given else horizon
-        days = [given[key] for key in ("day", "first", "last") if given.get(key)]
+        days = [given[key] for key in ("day", "at", "first", "last") if given.get(key)]
+        if "at" in given and horizon == INTRADAY and not days:
+            days = [f"{scheduled_update(portfolio).tz_convert(portfolio.timezone):%Y-%m-%d %H:%M}"]
         days = days or [scheduled_day(portfolio, horizon, lead) if horizon else _local_day(portfolio, lead)]
     except InputError:  # the flow meets it again, and reports it
         return Path(given["config"]).name
@@ -53,6 +56,10 @@ def open_portfolio(config: Path, store: Path | None) -> tuple[Config, Path]:
 def scheduled_day(portfolio: Config, horizon: str | None, lead: timedelta = timedelta(0)) -> date:
     """The issue day, from the schedule and not the clock: after a crash, flows start late."""
     return calendar.latest_issue_day(portfolio.horizon(choose_horizon(portfolio, horizon)), _local_day(portfolio, lead))
+
+
+def scheduled_update(portfolio: Config) -> pd.Timestamp:
+    return latest_issue_time(portfolio, pd.Timestamp(flow_run.scheduled_start_time))
 
 
 def _local_day(portfolio: Config, lead: timedelta) -> date:

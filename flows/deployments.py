@@ -8,7 +8,8 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from restable_forecast.config import HOUR, Config, Horizon
+from restable_forecast.config import HOUR, INTRADAY, Config, Horizon
+from restable_forecast.forecasting.job import choose_horizon
 from restable_forecast.portfolio.calendar import WEEKDAYS
 from restable_forecast.store.files import safe_name
 
@@ -35,6 +36,11 @@ def around(config: Config, horizon: Horizon, offset: timedelta = timedelta(0)) -
     )
 
 
+def on_the_clock(config: Config, every: timedelta) -> Schedule:
+    cron = f"*/{every // MINUTE} * * * *" if every < HOUR else f"0 */{every // HOUR} * * *"
+    return Cron(cron, timezone=config.timezone)
+
+
 def deployments(config: Config, store: Path, dask: str | None = None) -> list[RunnerDeployment]:
     def deploy(flow: Any, name: str, schedules: list[Schedule], **parameters: Any) -> RunnerDeployment:
         return flow.to_deployment(
@@ -45,9 +51,8 @@ def deployments(config: Config, store: Path, dask: str | None = None) -> list[Ru
         )
 
     horizons = {name: config.horizon(name) for name in config.horizon_names}
-    minute = (
-        next(iter(horizons.values())).issue_time.minute - 20
-    ) % 60  # so that little is left to read at the issue time
+    # So that little is left to read at the issue time.
+    minute = (config.horizon(choose_horizon(config, None)).issue_time.minute - 20) % 60
     found = [deploy(ingest, "ingest", [Cron(f"{minute} * * * *", timezone=config.timezone)], unattended=True)]
     for name, horizon in horizons.items():
         common = {"horizon": name, "unattended": True}
@@ -56,6 +61,13 @@ def deployments(config: Config, store: Path, dask: str | None = None) -> list[Ru
             deploy(forecast, name, [around(config, horizon)], dask=dask, **common),
             deploy(score, f"score-{name}", [around(config, horizon, 2 * HOUR)], **common),
         ]
+    if config.horizons.intraday:
+        common, daily = {"horizon": INTRADAY, "unattended": True}, config.horizon(INTRADAY)
+        found += [
+            deploy(forecast, INTRADAY, [on_the_clock(config, config.intraday.every)], **common),
+            deploy(score, f"score-{INTRADAY}", [around(config, daily, 3 * HOUR)], **common),
+        ]
+        horizons = horizons or {INTRADAY: daily}
     if config.market and "day_ahead" in horizons:
         found.append(
             deploy(

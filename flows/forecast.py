@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from restable_forecast.config import Config
+from restable_forecast.config import INTRADAY, Config
 from restable_forecast.forecasting.executor import Executor, Task
-from restable_forecast.forecasting.job import results_folder
+from restable_forecast.forecasting.job import choose_horizon, results_folder
 from restable_forecast.operation.field_tests import Schedule, schedule_tests
 from restable_forecast.operation.issuing import IssueRequest, issue_forecast
 from restable_forecast.report import summaries
 from restable_forecast.store.issued import Issue
 
 from .artifacts import leave
-from .common import open_portfolio, restable_flow, scheduled_day
+from .common import open_portfolio, restable_flow, scheduled_day, scheduled_update
 from .executor import prefect_tasks
 
 
@@ -27,10 +27,15 @@ def forecast(
     out: Path | None = None,
     dask: str | None = None,
     unattended: bool = False,
+    at: str | None = None,
 ) -> Issue:
     """Issue one forecast, training first if a refit is due. A week ahead, rank the configured field test's windows."""
     portfolio, store = open_portfolio(config, store)
-    request = IssueRequest(day or scheduled_day(portfolio, horizon), horizon, model, unattended)
+    if choose_horizon(portfolio, horizon) != INTRADAY:
+        day = day or scheduled_day(portfolio, horizon)
+    elif not day and not at:
+        at = scheduled_update(portfolio).isoformat()
+    request = IssueRequest(day, horizon, model, unattended, at)
     with prefect_tasks(dask) as executor:
         issuing = issue_and_summarise(executor, portfolio, store, request, out)
         issue, test = issuing.result(), portfolio.field_test

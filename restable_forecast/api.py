@@ -5,14 +5,14 @@ import tempfile
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from .config import Config, Layout
+from .config import INTRADAY, Config, Layout
 from .config.load import from_options, read_settings, validated
 from .delivery.verdict import Options, Verdict
 from .errors import InputError
@@ -110,9 +110,12 @@ def forecast(
     horizon: str | None = None,
     model: str | None = None,
     out: str | Path | None = None,
+    at: datetime | str | None = None,
 ) -> Forecast:
-    """Issue one forecast and put it on record, as `restable forecast` does."""
-    request = IssueRequest(_day(day) if day else None, horizon, model)
+    """Issue one forecast and put it on record, as `restable forecast` does. `at` is an intraday issue's time."""
+    if horizon == INTRADAY and at is None and len(str(day)) > 10:
+        day, at = None, str(day)
+    request = IssueRequest(_day(day) if day else None, horizon, model, at=at)
     with threads() as executor:
         issue = issue_forecast(executor, portfolio._config, portfolio.store, request, _folder(out)).result()
     return Forecast(

@@ -104,6 +104,20 @@ def simulate(folder, first="2024-02-25", last="2024-04-09", hours=72, every=1, r
     return Project(folder, SETTINGS | settings, production, weather).save()
 
 
+def steady_wind(folder, **settings):
+    """Farms that always have wind to sell, with errors that last for hours."""
+    farms = [{"id": f"w{n}", "technology": "wind", "capacity_mw": 10, "area": "a"} for n in range(3)]
+    project = simulate(folder, "2024-02-20", "2024-04-28", plants=farms, **settings)
+    times, rng = pd.date_range(utc("2024-02-20"), utc("2024-04-29"), freq="h"), np.random.default_rng(0)
+    wind = pd.Series(10 + 2 * np.sin(np.arange(len(times)) / 9), times)
+    project.weather = (
+        project.weather[["run", "time", "plant"]].assign(u100=lambda t: t.time.map(wind), v100=0.0).dropna()
+    )
+    noise = pd.Series(rng.normal(0, 1, len(project.production))).groupby(project.production.plant).ewm(2).mean()
+    project.production["power_mw"] = project.production.time.map(wind) - 4 + noise.droplevel(0)
+    return project.save()
+
+
 def with_market(project, prices=None, **settings):
     """Give the project simulated prices with a daily shape, and return them."""
     if prices is None:

@@ -24,8 +24,10 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="DIR")] = Path("restable
     today = date.today()
     errors.print("Simulating 13 wind farms and 5 PV plants. Simulated data prove no accuracy.")
     config = write_demo(writable(folder, "DIR"), today)
+    forecasting.forecast(config, today - DAY)  # what was sold for today
     for horizon in ("day_ahead", "week_ahead"):
         forecasting.forecast(config, horizon=horizon, out=folder / horizon)
+    forecasting.forecast(config, today, "intraday", out=folder / "intraday", at="07:00")
     forecasting.schedule(config, TEST_NODE, TEST_BAND_MW, out=folder / "windows")
     start = pd.Timestamp(pd.read_csv(folder / "windows/windows.csv").start[0])
     expected = pd.read_parquet(

@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from ..forecasting.results import Results
 
 
-def _check_forecast(portfolio: "Config", store: Path, day: date | None, horizon: str | None, model: str | None) -> None:
+def _check_forecast(
+    portfolio: "Config", store: Path, day: date | None, horizon: str | None, model: str | None, at: str | None = None
+) -> None:
     from ..operation.issuing import IssueRequest, prepare_forecast
 
     if not any(source.provider for source in portfolio.weather):  # or else the flow has yet to download
-        prepare_forecast(portfolio, store, IssueRequest(day, horizon, model))
+        prepare_forecast(portfolio, store, IssueRequest(day, horizon, model, at=at))
 
 
 def forecast(
@@ -28,6 +30,9 @@ def forecast(
     store: Store = None,
     out: Out = None,
     dask: Dask = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="An intraday issue's time. Default: the latest.")
+    ] = None,
 ) -> None:
     """Issue one forecast, training first if needed."""
     from ..operation.issuing import page_path
@@ -35,8 +40,8 @@ def forecast(
     from .console import flows, print_summaries
 
     portfolio, store = open_portfolio(config, store, out)
-    _check_forecast(portfolio, store, day, horizon, model)
-    issue = flows().forecast(portfolio.path, day, horizon, model, store, out, dask)
+    _check_forecast(portfolio, store, day, horizon, model, at)
+    issue = flows().forecast(portfolio.path, day, horizon, model, store, out, dask, at=at)
     print_summaries(of_forecast(portfolio, issue))
     print(f"Forecast: {out or issue.folder}\nPage: {page_path(portfolio, store, issue, out)}")
 

@@ -49,7 +49,7 @@ def print_inputs(snapshot: Snapshot) -> Observations:
             f"Under {LEAST_DAYS} days of {listed(short)}: too few to check the clock, or a capacity that "
             "is a little off."
         )
-    print("\n".join(readiness(snapshot, name) for name in config.horizon_names))
+    print("\n".join(readiness(snapshot, name) for name, horizon in config.horizons if horizon))
     return observations
 
 

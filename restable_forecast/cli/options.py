@@ -41,7 +41,9 @@ def day_option(flag: str, text: str) -> Any:
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The portfolio's YAML file.")]
 Store = Annotated[Path | None, typer.Option(metavar="DIR", help="The store. Default: store/ beside CONFIG.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the result files. Default: in the store.")]
-Horizon = Annotated[str | None, typer.Option(help="day_ahead or week_ahead. Default: the first that CONFIG has.")]
+Horizon = Annotated[
+    str | None, typer.Option(help="day_ahead, week_ahead or intraday. Default: the first that CONFIG has.")
+]
 First = Annotated[date, day_option("--from", "First local issue day.")]
 Last = Annotated[date, day_option("--to", "Last local issue day, included.")]
 Day = Annotated[date | None, day_option("--date", "Local issue day. Default: the horizon's latest, up to today.")]

@@ -34,4 +34,5 @@ weather:
 horizons:
   day_ahead: {issue_time: "08:30", first_day: 1, last_day: 1, sources: arpege}
   week_ahead: {issue_time: "09:00", weekday: wednesday, first_day: 5, last_day: 9, sources: gfs}
+  intraday: {every: 1h, hours: 6}
 reserve: {risk: 0.01, product_length: 1h}

@@ -6,27 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import simulate, table_of, utc
+from helpers import steady_wind, table_of, utc
 from restable_forecast.operation.status import status_of
 
 REFIT, LATER = date(2024, 4, 20), date(2024, 4, 24)
 STOP, ISSUE = utc("2024-04-22T00:00"), utc("2024-04-24T06:30")
 NEVER = utc("2025-01-01")
-FARMS = [{"id": f"w{n}", "technology": "wind", "capacity_mw": 10, "area": "a"} for n in range(3)]
 
 
 @pytest.fixture(scope="module")
 def windy(tmp_path_factory):
-    """Farms that always have wind to sell, with errors that last for hours."""
-    project = simulate(tmp_path_factory.mktemp("windy"), "2024-02-20", "2024-04-28", plants=FARMS)
-    times, rng = pd.date_range(utc("2024-02-20"), utc("2024-04-29"), freq="h"), np.random.default_rng(0)
-    wind = pd.Series(10 + 2 * np.sin(np.arange(len(times)) / 9), times)
-    project.weather = (
-        project.weather[["run", "time", "plant"]].assign(u100=lambda t: t.time.map(wind), v100=0.0).dropna()
-    )
-    noise = pd.Series(rng.normal(0, 1, len(project.production))).groupby(project.production.plant).ewm(2).mean()
-    project.production["power_mw"] = project.production.time.map(wind) - 4 + noise.droplevel(0)
-    return project.save()
+    return steady_wind(tmp_path_factory.mktemp("windy"))
 
 
 @pytest.fixture(scope="module")

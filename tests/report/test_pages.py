@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
+import restable_forecast as rf
 from helpers import DAY, SETTINGS, TWO_HORIZONS, simulate, utc, with_market
 from restable_forecast import verify
 from restable_forecast.demo.field_test import simulate_field_test
@@ -29,7 +30,7 @@ def browser():
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     plants = [plant | {"partner": HOSTILE} for plant in SETTINGS["plants"][:2]] + SETTINGS["plants"][2:]
-    options = {"hours": 240, "every": 3, "runs": "24h", "horizons": TWO_HORIZONS}
+    options = {"hours": 240, "every": 3, "runs": "24h", "horizons": TWO_HORIZONS | {"intraday": {}}}
     project = simulate(tmp_path_factory.mktemp("pages"), name=HOSTILE, plants=plants, **options)
     with_market(project, bid_step_mw=0.1)
     return project
@@ -70,6 +71,14 @@ def test_the_pages_of_a_forecast(browser, project):
     schedule_tests(project.config, project.store, issue, f"partner/{HOSTILE}", 1, project.folder / "windows")
     with opened(browser, project.folder / "windows/windows.html", 2) as page:
         assert page.locator("tbody tr").count() == 10
+
+
+def test_the_page_of_an_update(browser, project):
+    portfolio = rf.load_portfolio(project.path)
+    rf.forecast(portfolio, DAY)
+    rf.forecast(portfolio, horizon="intraday", at="2024-03-31T12:00", out=project.folder / "update")
+    with opened(browser, project.folder / "update/forecast.html", 1) as page:
+        assert {"Measured", "Day-ahead median", "Median"} <= set(page.locator(".legendtext").all_text_contents())
 
 
 @pytest.mark.parametrize("options", [{"product": "fcr"}, {"product": "afrr"}, {"product": "mfrr", "rules": "france"}])
