@@ -1,7 +1,7 @@
 """Build training and forecast examples from an as-of view. Both replay issue times in the same way."""
 
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -29,16 +29,22 @@ class WeatherChoice:
     extra_delay: timedelta = timedelta(0)
 
 
-def training_examples(view: View, horizon: Horizon, choice: WeatherChoice) -> tuple[Examples, Weather]:
-    """All history that the view knows, each step with the weather that would have been used to forecast it."""
+def training_examples(
+    view: View, horizon: Horizon, choice: WeatherChoice, since: date | None = None
+) -> tuple[Examples, Weather]:
+    """All history that the view knows, each step with the weather that would have been used to forecast it.
+
+    With `since`, the steps are those from that day to the view's, whatever was measured.
+    """
     config = view.config
     start = view.moment - config.training.window if config.training.window else None
     observations = observed(view, start)
     power, counted = (_offerable(config, table) for table in (observations.trusted, observations.counted))
-    if power.isna().all(axis=None):
+    if not since and power.isna().all(axis=None):
         raise too_little_history(view, 0)
-    first, last = (calendar.local_day(counted.dropna(how="all").index[end], config.delivery_zone) for end in (0, -1))
-    steps = calendar.training_steps(config, horizon, first, last)
+    ends = [view.moment] if since else counted.dropna(how="all").index
+    first, last = (calendar.local_day(ends[end], config.delivery_zone) for end in (0, -1))
+    steps = calendar.training_steps(config, horizon, since or first, last)
     weather = weather_predictors(view, steps, choice.sources, choice.extra_delay)
     usable = {plant.id: with_one_driver(_well_covered(weather.predictors[plant.id]), plant) for plant in config.plants}
     history = fill_gaps(_examples(config, steps, usable, power.reindex(steps.time).reset_index(drop=True)))

@@ -9,6 +9,8 @@ import pandas as pd
 
 from ..config import DAY, Config, Plant
 from ..portfolio.nodes import Members, capacity
+from . import shelf
+from .shelf import Tables
 
 MIN_DAYS = 14
 MEASURED_SHARE = 2 / 3  # of a node's capacity, for a step to be learned from while the rest is borrowed
@@ -21,25 +23,25 @@ class Examples:
     config: Config
     plants: tuple[Plant, ...]
     steps: pd.DataFrame  # issued_at, time, lead_day, hour, block
-    predictors: dict[str, pd.DataFrame]  # by plant; a plant that is forecast without weather has no entry
-    sun: dict[str, pd.DataFrame]  # by PV plant with coordinates: elevation, hour_angle, clear_sky, night
+    predictors: Tables  # by plant; a plant that is forecast without weather has no entry
+    sun: Tables  # by PV plant with coordinates: elevation, hour_angle, clear_sky, night
     power: pd.DataFrame  # MW by plant. In training the outcome; in a forecast the last day that is fully known
     measured: pd.DataFrame  # false where `power` is missing, or borrowed from a similar plant
     counted: pd.DataFrame | None = None  # in training: MW with standstills and curtailment, unless announced
-    heard: dict[str, pd.DataFrame] = field(default_factory=dict)  # by plant: what a shared stage made of its meter
+    heard: Tables = field(default_factory=dict)  # by plant: what a shared stage made of its meter
 
     def of(self, members: Members, without_weather: Collection[str] = ()) -> "Examples":
         """The same steps, for one node."""
-        chosen = set(members)
+        ids = set(members)
         return replace(
             self,
-            plants=tuple(plant for plant in self.plants if plant.id in chosen),
-            predictors={p: self.predictors[p] for p in members if p in self.predictors and p not in without_weather},
-            sun={plant: self.sun[plant] for plant in members if plant in self.sun},
+            plants=tuple(plant for plant in self.plants if plant.id in ids),
+            predictors=shelf.chosen(self.predictors, (plant for plant in members if plant not in without_weather)),
+            sun=shelf.chosen(self.sun, members),
             power=self.power[list(members)],
             measured=self.measured[list(members)],
             counted=None if self.counted is None else self.counted[list(members)],
-            heard={plant: self.heard[plant] for plant in members if plant in self.heard},
+            heard=shelf.chosen(self.heard, members),
         )
 
     def at(self, chosen: np.ndarray) -> "Examples":

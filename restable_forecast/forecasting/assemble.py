@@ -22,7 +22,8 @@ from ..store.files import atomic, safe_name, write_json, write_parquet
 from .fit import Outcome, read_outcome
 from .job import Candidate, Job, Period
 from .plan import Fit, plan
-from .workspace import Workspace, close_workspace, open_workspace
+from .workspace import Workspace
+from .workspaces import close_workspace, open_workspace
 
 DECIMALS = 6  # one watt
 

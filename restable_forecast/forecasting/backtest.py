@@ -21,7 +21,7 @@ from .benchmarks import as_benchmark
 from .job import Job, Period, choose_candidates, choose_horizon, code_fingerprint, issue_days, usual_model
 from .readiness import check_history
 from .results import Appendix, Results, publish
-from .workspace import open_workspace
+from .workspaces import open_workspace
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,10 @@ from ..portfolio.nodes import Members, capacity, nodes, top_node
 from ..store.files import digest, write_bytes
 from .job import Job, Period
 from .plan import Fit, climatology_of, plan
-from .workspace import Workspace, open_workspace
+from .workspace import Workspace
+from .workspaces import BatchedWorkspace, open_workspace
+
+Use = tuple[str, WeatherChoice]  # a model, with its weather
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,28 @@ def plan_fits(job: Job, period: Period) -> list[list[Fit]]:
     return [groups[members] for members in sorted(groups, key=len, reverse=True)]
 
 
+def usual_uses(job: Job) -> list[Use]:
+    return [(candidate.model, WeatherChoice(candidate.sources)) for candidate in job.candidates]
+
+
+def uses_of(groups: list[list[Fit]]) -> list[Use]:
+    return list(dict.fromkeys((fit.model, fit.choice) for fits in groups for fit in fits))
+
+
+def count_batches(job: Job, period: Period) -> int:
+    return len(open_workspace(job, period).batches)
+
+
+def forecast_batch(job: Job, period: Period, number: int, uses: list[Use]) -> None:
+    workspace = open_workspace(job, period)
+    assert isinstance(workspace, BatchedWorkspace)
+    with contextlib.suppress(Exception):  # as in `forecast_plants`
+        workspace.work_on(number, uses)
+
+
 def forecast_plants(job: Job, period: Period, groups: list[list[Fit]]) -> None:
     """Run the stages that all nodes share."""
-    for model, choice in dict.fromkeys((fit.model, fit.choice) for fits in groups for fit in fits):
+    for model, choice in uses_of(groups):
         with contextlib.suppress(Exception):  # each node meets the error again, and falls back or reports it
             open_workspace(job, period).derived_future(model, choice)
 
@@ -102,8 +124,9 @@ def _model(workspace: Workspace, fit: Fit) -> Model:
 def _explain(workspace: Workspace, fit: Fit, model: Model) -> dict[str, float]:
     """For the widest node in one period of a backtest. It looks at the outcome, once the forecast is made."""
     job, config = workspace.job, workspace.job.config
-    usual = Fit(fit.model, WeatherChoice(fit.choice.sources), nodes(config)[top_node(config)])
-    if workspace.period != job.explained or fit != usual or not fit.choice.sources:
+    if workspace.period != job.explained or workspace.batches or not fit.choice.sources:
+        return {}
+    if fit != Fit(fit.model, WeatherChoice(fit.choice.sources), nodes(config)[top_node(config)]):
         return {}
     from .importance import permutation_importance
 

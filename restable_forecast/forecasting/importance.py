@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ..config import DAY
 from ..features.examples import Examples
+from ..features.shelf import Tables
 from ..features.weather import split_name
 from ..models.base import Model, bounded
 from ..models.stack.folds import day_numbers
@@ -36,8 +36,8 @@ def permutation_importance(
 
     derived = derive(future)
 
-    def loss(changed: dict[str, pd.DataFrame]) -> float:
-        node = replace(derived, predictors=derived.predictors | changed).of(members)
+    def loss(changed: Tables) -> float:
+        node = replace(derived, predictors={**derived.predictors, **changed}).of(members)
         return quantile_loss(outcome[scored], bounded(model.predict(node), node.ceiling).quantiles[scored]).mean()
 
     groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
@@ -49,8 +49,9 @@ def permutation_importance(
     for name, columns in list(groups.items())[:MOST_VARIABLES]:
         technology = next(plant.technology for plant in future.plants if plant.id in columns)
         mixed = future.of(tuple(plant.id for plant in future.plants if plant.technology == technology))
+        tables = dict(mixed.predictors)
         for plant_id, names in columns.items():
-            table = mixed.predictors[plant_id] = mixed.predictors[plant_id].copy()
+            table = tables[plant_id] = tables[plant_id].copy()
             table[names] = np.roll(table[names].to_numpy(), shift, axis=0)
-        importance[name] = loss(derive(mixed).predictors) / base - 1
+        importance[name] = loss(derive(replace(mixed, predictors=tables)).predictors) / base - 1
     return dict(sorted(importance.items(), key=lambda item: -item[1]))

@@ -1,5 +1,6 @@
 """Whether the stored inputs are enough to learn from, and if not, why."""
 
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
@@ -14,13 +15,22 @@ from ..portfolio import calendar
 from ..store.view import Snapshot
 from .job import Candidate
 from .workspace import Workspace
+from .workspaces import BatchedWorkspace
+
+SAMPLE = 16
 
 
 def check_history(workspace: Workspace, candidate: Candidate) -> None:
     """Refuse a refit that has nothing to learn from. Nothing is written."""
     choices = [WeatherChoice(sources) for sources in (candidate.sources, *candidate.spares)]
-    if workspace.path(("profile", choices[0])).exists():
+    if workspace.path(("profile", choices[0])).exists() or workspace.path(("batches",)).exists():
         return
+    if isinstance(workspace, BatchedWorkspace):  # a sample of its plants must do
+        plants = [plant.id for plant in workspace.job.config.plants]
+        workspace = Workspace(
+            replace(workspace.job, snapshot=workspace.job.snapshot.only(plants[:: 1 + len(plants) // SAMPLE])),
+            workspace.period,
+        )
     history = next((workspace.history(choice) for choice in choices if workspace.history(choice).predictors), None)
     if candidate.sources and not history:
         job, day = workspace.job, workspace.period.fitted_on

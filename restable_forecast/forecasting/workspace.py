@@ -3,10 +3,10 @@
 import logging
 import pickle
 import threading
-from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -20,6 +20,7 @@ from ..measurements.readings import readings
 from ..models import MODELS
 from ..models.base import Shared
 from ..portfolio import calendar
+from ..portfolio.nodes import Members
 from ..store.files import digest, write_bytes
 from ..store.view import View
 from .job import Job, Period
@@ -41,8 +42,9 @@ class Profile:
 
 
 class Workspace:
-    def __init__(self, job: Job, period: Period) -> None:
-        self.job, self.period = job, period
+    def __init__(self, job: Job, period: Period, batch: int | None = None, since: date | None = None) -> None:
+        """The workspace of a `batch` has a history from the day `since`, which all batches share."""
+        self.job, self.period, self._batch, self._since = job, period, batch, since
         self.steps = job.steps(period)
         self._lock = threading.RLock()
         self._built: dict[tuple, Any] = {}
@@ -65,7 +67,7 @@ class Workspace:
 
     def kept(self, key: tuple, train: Callable[[], T]) -> T:
         """Load what an earlier job or another worker has trained, or else train and keep it."""
-        if (model := _load(self.path(key))) is None:
+        if (model := load(self.path(key))) is None:
             model = train()
             write_bytes(self.path(key), pickle.dumps(model))
         return model
@@ -73,7 +75,12 @@ class Workspace:
     def path(self, key: tuple) -> Path:
         models = self.job.kept_models
         folder = models / self.period.fitted_on.isoformat() if models else self.job.folder(self.period) / "parts"
-        return folder / f"{digest(key)}.pickle"
+        return folder / f"{digest(key, self._batch)}.pickle"
+
+    @property
+    def batches(self) -> tuple[Members, ...]:
+        """None, if the portfolio is small enough to learn as one."""
+        return ()
 
     def history(self, choice: WeatherChoice) -> Examples:
         return self._history(choice)[0]
@@ -81,9 +88,9 @@ class Workspace:
     def _history(self, choice: WeatherChoice) -> tuple[Examples, Profile]:
         def build() -> tuple[Examples, Profile]:
             view = self.job.snapshot.as_of(self.job.issue_time(self.period.fitted_on))
-            history, weather = training_examples(view, self.job.horizon, choice)
+            history, weather = training_examples(view, self.job.horizon, choice, self._since)
             most = max(history.days(history.measured[plant].to_numpy()) for plant in history.measured)
-            if most < MIN_DAYS:
+            if most < MIN_DAYS and self._batch is None:
                 raise too_little_history(view, most)
             return history, _profile(history, weather)
 
@@ -143,13 +150,13 @@ class Workspace:
             history = self.history(choice)
             known = readings(self.job.snapshot.as_of(self.job.issue_time(self.period.fitted_on)), history.steps.time[0])
             parts = {"derived history": stage.fit(history, known), "stage": stage}
-            for name, value in parts.items():
+            for name, value in parts.items() if self._batch is None else [("stage", stage)]:  # a batch's is shelved
                 write_bytes(self.path((name, model, choice)), pickle.dumps(value))
             return parts
 
         def load_or_train() -> Any:
             trained = ("trained", model, choice)
-            kept = None if trained in self._built else _load(self.path((part, model, choice)))
+            kept = None if trained in self._built else load(self.path((part, model, choice)))
             return self.once(trained, train)[part] if kept is None else kept
 
         return self.once((part, model, choice), load_or_train)
@@ -185,8 +192,8 @@ def run_ages(steps: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
 def _profile(history: Examples, weather: Weather) -> Profile:
     times = history.steps.time[history.measured.any(axis=1)]
     return Profile(
-        times.iloc[0],
-        times.iloc[-1] + history.config.resolution,
+        times.min(),
+        times.max() + history.config.resolution,
         {plant: history.days(known.to_numpy()) for plant, known in history.measured.items()},
         frozenset(plant for plant, power in history.power.items() if history.days(power.notna()) >= MIN_DAYS),
         {plant: list(table.columns) for plant, table in history.predictors.items()},
@@ -194,28 +201,9 @@ def _profile(history: Examples, weather: Weather) -> Profile:
     )
 
 
-def _load(path: Path) -> Any:
+def load(path: Path) -> Any:
     try:
         return pickle.loads(path.read_bytes()) if path.exists() else None
     except Exception as error:  # unpickling can raise anything
         log.warning(f"The stored model {path} no longer loads ({type(error).__name__}), and is trained again.")
         return None
-
-
-_open: OrderedDict[tuple[Path, Period], Workspace] = OrderedDict()
-_opening = threading.Lock()
-
-
-def open_workspace(job: Job, period: Period) -> Workspace:
-    """Tasks pass only the job and the period; the two workspaces last asked for stay in memory."""
-    key = (job.work, period)
-    with _opening:
-        _open[key] = _open.pop(key) if key in _open else Workspace(job, period)
-        while len(_open) > 2:
-            _open.popitem(last=False)
-        return _open[key]
-
-
-def close_workspace(job: Job, period: Period) -> None:
-    with _opening:
-        _open.pop((job.work, period), None)

@@ -78,6 +78,7 @@ def ingesting(config: Config, store: Path, set_aside: bool = False) -> Iterator[
 
     if staged or updated(stored) != stored:
         commit(store, config.name, updated, staged)
+        staged.clear()  # a long job reads them from the store, and need not hold them
 
 
 def _lanes(snapshot: Snapshot, known: Lanes) -> Lanes:

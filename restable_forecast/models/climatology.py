@@ -15,13 +15,13 @@ def _time_of_day(examples: Examples) -> np.ndarray:
 
 
 class Climatology:
-    def fit(self, history: Examples) -> None:
+    def fit(self, history: Examples, *, with_bands: bool = True) -> None:
         minutes, output = _time_of_day(history)[history.complete], history.output[history.complete]
         self.minutes = np.unique(minutes)
         samples = [output[minutes == minute] for minute in self.minutes]
         self.quantiles = np.array([np.quantile(sample, LEVELS, method="weibull") for sample in samples])
         self.means = np.array([sample.mean() for sample in samples])
-        self.bands = _fit_bands(history.as_counted(), self.minutes)
+        self.bands = _fit_bands(history.as_counted(), self.minutes) if with_bands else {}
 
     def predict(self, future: Examples) -> Prediction:
         apart = np.abs(_time_of_day(future)[:, None] - self.minutes)

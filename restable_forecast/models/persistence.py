@@ -11,7 +11,7 @@ from .climatology import Climatology
 class Persistence:
     def fit(self, history: Examples) -> None:
         self.when_unmeasured = Climatology()
-        self.when_unmeasured.fit(history)
+        self.when_unmeasured.fit(history, with_bands=False)
 
     def predict(self, future: Examples) -> Prediction:
         usual = self.when_unmeasured.predict(future).mean

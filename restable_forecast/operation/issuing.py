@@ -28,7 +28,7 @@ from ..forecasting.job import (
     usual_model,
 )
 from ..forecasting.readiness import check_history
-from ..forecasting.workspace import open_workspace
+from ..forecasting.workspaces import open_workspace
 from ..inputs.ingest import ingesting
 from ..measurements.health import Finding
 from ..models import PLANT_SUM

@@ -1,6 +1,7 @@
 """Reading inputs: a snapshot of the store, and the view of it that was known at an instant."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from itertools import groupby
 from pathlib import Path
@@ -30,6 +31,12 @@ class Snapshot:
     corrections: int = 0  # these three as in `Holding`
     renamed: dict[str, str] = field(default_factory=dict)
     lanes: Lanes = field(default_factory=dict)
+    is_cut: bool = False  # whether it reads only the rows of its configuration's plants
+
+    def only(self, plants: Collection[str]) -> "Snapshot":
+        """As a portfolio of these plants alone."""
+        own = tuple(plant for plant in self.config.plants if plant.id in plants)
+        return replace(self, config=self.config.model_copy(update={"plants": own, "groups": {}}), is_cut=True)
 
     @property
     def fingerprint(self) -> str:
@@ -48,11 +55,23 @@ class Snapshot:
         return table.assign(plant=table.plant.astype(str).map(names).astype("category"))
 
     def _stored(self, entry: Entry, start: pd.Timestamp | None, end: pd.Timestamp | None) -> pd.DataFrame:
+        # Sums and renamed plants have other names in their part, so those are read whole.
+        by_name = (
+            self.is_cut
+            and entry.kind != "market"
+            and not entry.renamed
+            and not (self.lanes and entry.kind == "production")
+        )
+        plants = [plant.id for plant in self.config.plants] if by_name else []
         if entry.part in self.staged:
             table = self.staged[entry.part]
+            table = table[table.plant.isin(plants)] if plants else table
             return table[table.time.between(start or table.time.min(), end or table.time.max())]
         path = part_path(self.store, entry.part)
-        filters = [("time", test, bound) for test, bound in ((">=", start), ("<=", end)) if bound is not None]
+        filters: list[tuple] = [
+            ("time", test, bound) for test, bound in ((">=", start), ("<=", end)) if bound is not None
+        ]
+        filters += [("plant", "in", plants)] * bool(plants)
         try:
             return pd.read_parquet(path, filters=filters or None)
         except (OSError, ValueError):

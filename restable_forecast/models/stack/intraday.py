@@ -5,12 +5,15 @@ history. Towards the horizon's end the correction fades, so that the two forecas
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ...config import HOUR
 from ...contracts.levels import LEVELS, at_level
 from ...features.examples import Examples
+from ...features.shelf import Shelf, chosen
 from ...portfolio.calendar import seconds
 from ...portfolio.intraday import LOOKING_BACK
 from ...reserve.volumes import LEAST_SOLD
@@ -115,8 +118,14 @@ class HeldMeasurement:
 
 def _without_echo(examples: Examples) -> Examples:
     """The last error is this stage's to weigh."""
-    heard = {plant: Heard.from_table(table) for plant, table in examples.heard.items()}
-    return replace(examples, heard={plant: replace(own, echo=0 * own.echo).as_table() for plant, own in heard.items()})
+
+    def quiet(plant: str) -> pd.DataFrame:
+        heard = Heard.from_table(examples.heard[plant])
+        return replace(heard, echo=0 * heard.echo).as_table()
+
+    return replace(
+        examples, heard=chosen(Shelf({plant: partial(quiet, plant) for plant in examples.heard}), examples.heard)
+    )
 
 
 def _tracks(examples: Examples, blind: dict[str, Climatology]) -> Tracks:

@@ -44,7 +44,7 @@ def climatologies(history: Examples) -> dict[str, Climatology]:
     """For the plants that are forecast without weather."""
     models = {plant.id: Climatology() for plant in history.plants if plant.id not in history.predictors}
     for plant, model in models.items():
-        model.fit(history.of((plant,)))
+        model.fit(history.of((plant,)), with_bands=False)
     return models
 
 
