@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
 from ..progress import Advance, show_with
@@ -35,13 +36,34 @@ class _Messages(logging.Handler):
             errors.print("Warning: " * warning + text, style="yellow" if warning else None)
 
 
+def _in_lines(description: str, total: int) -> Advance:
+    start = said = time.monotonic()
+    done = 0
+
+    def advance() -> None:
+        nonlocal done, said
+        done += 1
+        if (moment := time.monotonic()) - said > 30 and done < total:
+            said = moment
+            errors.print(
+                f"{description}: {done} of {total}, about {(moment - start) * (total - done) / done / 60:.0f} min left"
+            )
+
+    return advance
+
+
 @contextmanager
 def _progress_bar(description: str, total: int) -> Iterator[Advance]:
-    if not errors.is_terminal:  # a log file wants one line
+    if not errors.is_terminal:  # a log file wants plain lines
         errors.print(description)
-        yield lambda: None
+        yield _in_lines(description, total)
         return
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
     with Progress(*columns, console=errors, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=total)
         yield lambda: bar.advance(task)

@@ -47,6 +47,7 @@ Horizon = Annotated[
 First = Annotated[date, day_option("--from", "First local issue day.")]
 Last = Annotated[date, day_option("--to", "Last local issue day, included.")]
 Day = Annotated[date | None, day_option("--date", "Local issue day. Default: the horizon's latest, up to today.")]
+Direct = Annotated[bool, typer.Option("--direct", help="Run without Prefect, as for cron.")]
 Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers see the store.")]
 
 
