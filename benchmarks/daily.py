@@ -23,7 +23,12 @@ with tempfile.TemporaryDirectory() as temporary:
     paths = {days: write_demo(folder / str(days), today, days) for days in (45, 450)}
     for path in paths.values():
         rf.forecast(rf.load_portfolio(path), today - timedelta(1))
-    with local_server(folder, 4299) as os.environ["PREFECT_API_URL"]:
+    direct, temporary_server = (restable("forecast", paths[45], *flag).seconds for flag in (["--direct"], []))
+    print(
+        f"--direct: {direct:.1f} s, {direct / temporary_server:.2f} of the time with the temporary server", flush=True
+    )
+    with local_server(folder, 4299) as server:
+        os.environ |= {"PREFECT_API_URL": server.address, "PREFECT_API_AUTH_STRING": server.password}
         start = min(measure(folder / "empty.py").seconds for _ in range(3))
         for days, path in paths.items():
             seconds = min(restable("forecast", path).seconds for _ in range(3))

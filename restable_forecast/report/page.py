@@ -1,7 +1,7 @@
 """The report of a backtest, or of issued forecasts."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..config import DAY, Config
 from ..contracts.levels import FAN_COLUMNS
 from ..portfolio.nodes import node_capacities, top_node
 from ..reserve.volumes import reserve_at, sold_method
-from ..scoring.reserve import SoldBlocks
+from ..scoring.reserve import SoldBlocks, scored_method
 from .html import columns, fan_of, local_times, numbers, render
 
 FAN_POINTS = 200_000  # steps times nodes: keeps the file under 15 MB
@@ -43,9 +43,12 @@ def report_page(
 ) -> str:
     models = list(tables["scores"].model.unique())
     capacities = [(node, mw) for node, mw in node_capacities(config).items() if (models[0], node) in steps]
+    worst = _worst_first(config, tables["scores"].query("model == @models[0]"), dict(capacities))
+    shown = set(list(dict.fromkeys([*worst[: MOST_NODES // 3], *dict(capacities)]))[:MOST_NODES])
     nodes: dict[str, dict[str, Any]] = {
         node: {"name": node, "capacity": mw, "scores": {}, "p": {}} | {name: {} for name in _CURVES}
-        for node, mw in capacities[:MOST_NODES]
+        for node, mw in capacities
+        if node in shown
     }
 
     def by_subject(name: str) -> Any:
@@ -71,6 +74,7 @@ def report_page(
         "models": models,
         "nodes": list(nodes.values()),
         "top": top_node(config),
+        "worst": worst[:10],
         "times": local_times(times, config.timezone),
         "stepsPerDay": DAY // config.resolution,
         "timezone": config.timezone,
@@ -90,6 +94,18 @@ def report_page(
         nodes=len(capacities),
         data=data,
     )
+
+
+def _worst_first(config: Config, scores: pd.DataFrame, nodes: Collection[str]) -> list[str]:
+    """By how surely their sold blocks fail too often, and then by their error."""
+    low = f"{scored_method(set(scores.metric), config.reserve.method)}_reserve_failed_sold_blocks_low"
+    table = (
+        scores[scores.node.isin(nodes)]
+        .pivot(index="node", columns="metric", values="value")
+        .reindex(columns=[low, "nrmse"])
+    )
+    table[low] = table[low].where(table[low] > config.reserve.risk, 0)
+    return list(table.sort_values([low, "nrmse"], ascending=False).index)
 
 
 def _add_series(

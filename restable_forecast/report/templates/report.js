@@ -86,3 +86,10 @@ selectNodes((node) => {
   table("nodes", ["Node", "MW", ...SCORE_HEADERS],
     data.nodes.map((other) => [other.name, fixed(other.capacity), ...scoreCells(other.scores[main])]), node.name);
 });
+
+for (const link of document.querySelectorAll("#worst a")) {
+  link.onclick = () => {
+    element("node").value = data.nodes.findIndex((node) => node.name === link.dataset.node);
+    element("node").onchange();
+  };
+}
