@@ -25,7 +25,7 @@ def verify(
     baseline: Annotated[str, typer.Option(help=_BASELINES)] = "available",
     rules: Annotated[str, typer.Option(help="france adds the French mFRR assessment.")] = "germany",
     dead_band_mhz: Annotated[float, typer.Option(help="For FCR set points from frequency.")] = 0,
-    filter_seconds: Annotated[int, typer.Option(help="The delay of a low-pass filter on the baseline, up to 5.")] = 0,
+    filter_seconds: Annotated[int, typer.Option(help="Smooth the measured power, delaying it by up to 5.")] = 0,
     prequalified_mw: Annotated[float | None, typer.Option(help="Default: the weakest activation phase's mean.")] = None,
     forecast: Annotated[
         Path | None, typer.Option(metavar="FILE", help="forecasts.parquet, for the quantile baseline.")

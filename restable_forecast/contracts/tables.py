@@ -122,6 +122,7 @@ DELIVERY = DataFrameSchema(
         "frequency_hz": _optional("Grid frequency"),
         "schedule_mw": _optional("Trading schedule, MW"),
         "baseline_mw": _optional("A baseline as submitted at this instant, for one full activation time later, MW"),
+        "simulated": _optional("1 in a rehearsal. Its verdict then says so"),
     },
     unique=["time", "plant"],
 )

@@ -27,8 +27,15 @@ def in_activation(setpoint: pd.Series, full_activation: int) -> pd.Series:
     return (setpoint != 0).rolling(full_activation + 1, min_periods=1).max() > 0
 
 
-def baseline(pool: pd.DataFrame, name: str, full_activation: int, delay: int = 0) -> pd.Series:
-    """A `delay` in seconds adds a low-pass filter: the moving mean that delays by so much."""
+def filtered(pool: pd.DataFrame, delay: int) -> pd.DataFrame:
+    """With measured and available power replaced by the moving mean that delays by `delay` seconds."""
+    if not delay:
+        return pool
+    measured = pool[["power_mw", "available_power_mw"]]
+    return pool.assign(**measured.rolling(2 * delay + 1, min_periods=1).mean().where(measured.notna()))
+
+
+def baseline(pool: pd.DataFrame, name: str, full_activation: int) -> pd.Series:
     active = in_activation(pool.setpoint_mw, full_activation)
 
     def held(values: pd.Series) -> pd.Series:
@@ -47,10 +54,10 @@ def baseline(pool: pd.DataFrame, name: str, full_activation: int, delay: int = 0
     elif name == "submitted":
         values = pool.baseline_mw.shift(full_activation)
     elif name == "quantile":
-        values = pool.quantile_mw
+        values = pool.quantile_mw - pool.up_capacity_mw
     else:
         values = held(pool.power_mw.shift().rolling(15 if name == "mean15" else 1).mean())
-    return values.rolling(2 * delay + 1, min_periods=1).mean().where(values.notna()) if delay else values
+    return values
 
 
 def quantile_by_second(forecasts: pd.DataFrame, times: pd.DatetimeIndex) -> np.ndarray:

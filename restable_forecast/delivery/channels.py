@@ -55,7 +55,8 @@ def corridor(limits: Limits, product: Product) -> Limits:
 
 def fcr_corridors_2018(setpoint: np.ndarray, capacity: np.ndarray, product: Product) -> tuple[Limits, Limits]:
     """Permitted and tolerated (Strahlhoff et al., eq. 5 to 11). The lagging edge holds for 15 s, jumps to half the
-    step, and reaches the set point after 30 s."""
+    step, and reaches the set point after 30 s. While the power changes, the tolerance is for an overshoot: it lies only
+    on the side away from zero, or on both at zero."""
     low, high, full = setpoint.copy(), setpoint.copy(), product.full_activation
     for elapsed in range(full):
         earlier = np.r_[np.full(elapsed + 1, setpoint[0]), setpoint][: len(setpoint)]
@@ -68,7 +69,11 @@ def fcr_corridors_2018(setpoint: np.ndarray, capacity: np.ndarray, product: Prod
             product.overshoot, product.transient, product.stationary, strict=True
         )
     )
-    return Limits(low - permitted, high + permitted), Limits(low - tolerated, high + tolerated)
+    below, above = (held >= full) | (setpoint <= 0), (held >= full) | (setpoint >= 0)
+    return (
+        Limits(low - permitted * below, high + permitted * above),
+        Limits(low - tolerated * below, high + tolerated * above),
+    )
 
 
 def within(values: np.ndarray, limits: Limits) -> np.ndarray:

@@ -10,6 +10,7 @@ from .channels import channel, corridor, fcr_corridors_2018, within
 from .products import TOLERANCE_MW, Product
 from .setpoints import CONSTANT, phases, stretches
 
+LEAST_CONSTANT = 0.1  # the share of the judged seconds that provision needs
 DEVIATION_CLASSES = [-np.inf, -0.5, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2, 0.5, np.inf]
 
 
@@ -55,6 +56,9 @@ def _by_sign(setpoint: pd.Series) -> dict[str, pd.Series]:
 def main_kpis(series: pd.DataFrame) -> dict[str, Any]:
     judged = series[["setpoint_mw", "phase", "inside", "up_provided", "down_provided"]][series.judged]
     steady = judged[judged.phase == CONSTANT]
+    constant = len(steady)
+    if constant < LEAST_CONSTANT * len(judged):
+        steady = steady[:0]
     provided = steady.up_provided & steady.down_provided
     return {
         "activation_quality": _share(judged.inside),
@@ -64,7 +68,7 @@ def main_kpis(series: pd.DataFrame) -> dict[str, Any]:
             name: _share(judged.inside[rows]) for name, rows in _by_sign(judged.setpoint_mw).items()
         },
         "provision_by_direction": {"up": _share(steady.up_provided), "down": _share(steady.down_provided)},
-        "seconds": {"judged": len(judged), "constant": len(steady), "left_out": len(series) - len(judged)},
+        "seconds": {"judged": len(judged), "constant": constant, "left_out": len(series) - len(judged)},
     }
 
 
@@ -109,12 +113,17 @@ def deviations(series: pd.DataFrame) -> dict[str, Any]:
     for name, rows in _by_sign(steady.setpoint_mw).items():
         if rows.any():
             found[name] = {
+                "within_tolerance": steady.inside[rows].mean(),
                 "largest_over_mw": max(0.0, excess[rows].max()),
                 "largest_under_mw": max(0.0, -excess[rows].min()),
             }
             if name != "zero":
                 relative = (excess[rows] / steady.setpoint_mw[rows].abs()).round(6)
-                found[name]["distribution"] = (np.histogram(relative, DEVIATION_CLASSES)[0] / rows.sum()).tolist()
+                found[name] |= {
+                    "largest_over_relative": max(0.0, relative.max()),
+                    "largest_under_relative": max(0.0, -relative.min()),
+                    "distribution": (np.histogram(relative, DEVIATION_CLASSES)[0] / rows.sum()).tolist(),
+                }
     return found
 
 

@@ -77,8 +77,25 @@ def _within_areas(phase: Phase, product: Product, power: float) -> tuple[np.ndar
 
 
 def _too_slow(before: Phase, phase: Phase, product: Product, power: float) -> list[str]:
-    if product.reaction and (phase.activation[product.reaction] - before.mean) * phase.direction < REACTION * power:
-        return [f"No reaction within {product.reaction} s of the step at {phase.start}."]
+    """With `moved`, the MW beyond the earlier phase's mean towards the new one, `t` seconds after the step:
+
+    aFRR: moved >= 0.01 * power, from t = 30 to the phase's end
+    FCR:  moved >= min(t / 30, 0.8) * the way between the means, for t of 15 to 30
+    """
+    moved = (phase.activation - before.mean) * phase.direction + TOLERANCE_MW
+    if product.reaction and (idle := (phase.held >= product.reaction) & (moved < REACTION * power)).any():
+        return [
+            f"No reaction within {product.reaction} s of the step at {phase.start} that lasts: after "
+            f"{phase.held[idle][-1]:.0f} s the power is still at its earlier level."
+        ]
+    if product.half_activation:
+        due = np.minimum(phase.held / product.full_activation, 1 - product.transient.permitted)
+        rising = (phase.held >= product.half_activation) & (phase.held <= product.full_activation)
+        if (behind := rising & (moved < due * abs(phase.mean - before.mean))).any():
+            return [
+                f"Too slow after the step at {phase.start}: {due[behind][0]:.0%} of it must be covered within "
+                f"{phase.held[behind][0]:.0f} s."
+            ]
     return []
 
 

@@ -28,6 +28,7 @@ class Product:
     transient: Shares = NO_AREA
     transient_until: int = 0  # seconds after a step
     reaction: int | None = None  # seconds
+    half_activation: int | None = None  # seconds
 
 
 PRODUCTS = {
@@ -41,6 +42,7 @@ PRODUCTS = {
         stationary=Shares(0.1, 0.2),
         transient=Shares(0.2, 0.3),
         transient_until=90,
+        half_activation=15,
     ),
     "afrr": Product(
         "afrr",

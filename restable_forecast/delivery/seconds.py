@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..portfolio.calendar import seconds
-from .setpoints import fcr_setpoint, shared
+from .setpoints import fcr_setpoint
 
 LONGEST_HOLD = 4
 MOST_DAYS, MOST_PLANT_SECONDS = 35, 50_000_000
@@ -50,11 +50,11 @@ def by_second(
         pool["frequency_hz"] = pd.DataFrame({name: own.frequency_hz for name, own in plants.items()}).mean(axis=1)
     if product == "fcr" and "frequency_hz" in pool and pool.frequency_hz.notna().any():
         notes.append("The set point comes from the frequency.")
-        columns = (pool[name].to_numpy() for name in ("frequency_hz", "up_capacity_mw", "down_capacity_mw"))
-        pool["setpoint_mw"] = fcr_setpoint(*columns, dead_band_hz=dead_band_hz)  # type: ignore[misc]
-        available = np.column_stack([own.available_power_mw for own in plants.values()])
-        for own, share in zip(plants.values(), shared(pool.setpoint_mw.to_numpy(), available).T, strict=True):
-            own["setpoint_mw"] = share
+        frequency = pool.frequency_hz.to_numpy()
+        for own in (pool, *plants.values()):  # so each plant's share is that of its capacity in the direction called
+            own["setpoint_mw"] = fcr_setpoint(
+                frequency, own.up_capacity_mw.to_numpy(), own.down_capacity_mw.to_numpy(), dead_band_hz
+            )
     elif "setpoint_mw" not in pool:
         raise InputError(f"{source}: {product} needs a column setpoint_mw. Only FCR follows the frequency.")
     else:

@@ -14,13 +14,6 @@ def fcr_setpoint(frequency: np.ndarray, up: np.ndarray, down: np.ndarray, dead_b
     return np.where(deviation > 0, up, down) * np.clip(deviation / 0.2, -1, 1) * (np.abs(deviation) > dead_band_hz)
 
 
-def shared(setpoint: np.ndarray, available: np.ndarray) -> np.ndarray:
-    """A pool's set point by second and plant, in proportion to their available power."""
-    available = np.nan_to_num(available).clip(min=0)
-    total = available.sum(axis=1, keepdims=True)
-    return setpoint[:, None] * available / np.where(total > 0, total, np.inf)
-
-
 def changes(setpoint: np.ndarray) -> np.ndarray:
     """The seconds at which it takes a new value."""
     return np.flatnonzero(np.abs(np.diff(setpoint)) > 1e-9) + 1

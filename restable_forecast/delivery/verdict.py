@@ -10,11 +10,11 @@ from pydantic import BeforeValidator, Field
 from ..config.values import Section, lower_case
 from ..errors import InputError, suggest
 from . import kpis
-from .baselines import BASELINES, baseline, in_activation, quantile_by_second
+from .baselines import BASELINES, baseline, filtered, in_activation, quantile_by_second
 from .prequalification import prequalify
 from .products import PRODUCTS, Product
 from .seconds import LONGEST_HOLD, by_second
-from .setpoints import PHASES
+from .setpoints import CONSTANT, PHASES
 from .volumes import STEP_SECONDS, afrr_volumes, french_assessment
 
 MAIN_KPIS = ("activation_quality", "provision_availability", "overall")
@@ -42,6 +42,8 @@ def verdict_of(table: pd.DataFrame, source: str, options: Options, forecasts: pd
         raise InputError(f"There is no baseline '{options.baseline}'. {suggest(options.baseline, BASELINES)}")
     if french and (product.name != "mfrr" or "schedule_mw" not in table):
         raise InputError(f"{source}: --rules france needs --product mfrr, and a column schedule_mw.")
+    simulated = "simulated" in table and bool(table.simulated.any())
+    table = table.drop(columns="simulated", errors="ignore")
     record = by_second(
         table, source, product.name, options.dead_band_mhz / 1000, STEP_SECONDS if french else LONGEST_HOLD
     )
@@ -62,11 +64,13 @@ def verdict_of(table: pd.DataFrame, source: str, options: Options, forecasts: pd
             own["recorded"] = False
 
     def judged(own: pd.DataFrame, name: str) -> pd.DataFrame:
-        return kpis.judge(own, baseline(own, name, product.full_activation, options.filter_seconds), product)
+        smooth = filtered(own, options.filter_seconds)
+        series = kpis.judge(smooth, baseline(smooth, name, product.full_activation), product)
+        return series.assign(power_mw=own.power_mw, available_power_mw=own.available_power_mw)
 
     series = judged(pool, options.baseline)
     found = (
-        {"product": product.name, "baseline": options.baseline}
+        {"product": product.name, "baseline": options.baseline, "simulated": simulated}
         | kpis.main_kpis(series)
         | _supporting(series, product, options)
         | found
@@ -112,6 +116,11 @@ def _warnings(source: str, series: pd.DataFrame, product: Product) -> list[str]:
         warnings.append(
             f"{source}: {left_out:,} of {len(series):,} seconds have a gap or no baseline, the first at "
             f"{first}. They are left out."
+        )
+    if (constant := (series.judged & (series.phase == CONSTANT)).sum()) < kpis.LEAST_CONSTANT * series.judged.sum():
+        warnings.append(
+            f"{source}: the set point is constant in only {constant:,} of {series.judged.sum():,} seconds: "
+            "too few to judge provision. `overall` is the activation quality alone."
         )
     if kpis.looks_reversed(series, product):
         warnings.append(

@@ -43,6 +43,7 @@ def dashboard_page(name: str, verdict: Verdict, zone: str) -> str:
         "breaches": {"times": local_times(breaches.time, zone, seconds=True), "mw": numbers(breaches.activation_mw, 3)},
     }
     product = {"fcr": "FCR", "afrr": "aFRR", "mfrr": "mFRR"}[verdict.kpis["product"]]
+    product = "Simulated " * verdict.kpis["simulated"] + product
     title = f"{product} delivery, {times[0][:16]} to {times[-1][:16]} ({zone}), baseline: {verdict.kpis['baseline']}"
     return render(
         "dashboard.html",

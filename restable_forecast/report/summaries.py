@@ -203,4 +203,5 @@ def of_kpis(kpis: Mapping[str, Any]) -> list[Summary]:
     rows.append(["Prequalification (October 2018)", verdicts[kpis["prequalification"]["passed"]]])
     if french := kpis.get("france"):
         rows.append(["French half-hours passed", f"{french['succeeded']} of {french['assessed']}"])
-    return [Summary(f"{kpis['product']}, baseline {kpis['baseline']}", ["KPI", "Value"], rows)]
+    title = f"{kpis['product']}, baseline {kpis['baseline']}" + ", simulated" * kpis["simulated"]
+    return [Summary(title, ["KPI", "Value"], rows)]

@@ -113,7 +113,7 @@ def test_the_afrr_channel_falls_in_270_seconds_after_31():
 
 def test_the_fcr_rules_of_2018():
     (low, high), (tolerated, _) = fcr_corridors_2018(np.repeat([0.0, 10], 200), np.full(400, 10), PRODUCTS["fcr"])
-    np.testing.assert_allclose(low[[100, 215, 216, 229, 230, 290]], [-1, -3, 16 / 3 - 3, 29 / 3 - 3, 8, 9])
+    np.testing.assert_allclose(low[[100, 215, 216, 229, 230, 290]], [-1, 0, 16 / 3, 29 / 3, 8, 9])
     assert (high[210], tolerated[230], tolerated[290]) == (13, 7, 8)
     activation = 30 * PROTOCOL
     activation[100:550] = 4.5  # a tenth of the values are tolerated, but only a twentieth count
@@ -146,19 +146,82 @@ def test_the_reports_french_examples(scheduled, target, actual, errors, sums, ev
     assert half["success"] is False
 
 
-def test_set_points_follow_the_frequency_and_are_shared_by_available_power():
+def test_set_points_follow_the_frequency_and_are_shared_by_the_capacity_held():
     frequency = np.array([49.7, 49.9, 49.99, 50.1])
     np.testing.assert_allclose(fcr_setpoint(frequency, 10, 4, 0.01), [10, 5, 0, -2])
-    one = record(np.zeros(100), 0, capacity=4, frequency_hz=49.9, plant="a").drop(columns="setpoint_mw")
-    other = one.assign(plant="b", available_power_mw=300.0, power_mw=299.0)
-    verdict = verify(pd.concat([one, other]), "fcr")
-    assert list(verdict.series.loc[50, ["setpoint_mw", "setpoint_mw/a", "setpoint_mw/b", "activation_mw"]]) == [
-        4,
-        1,
-        3,
-        3,
-    ]
-    assert {plant: own["activation_quality"] for plant, own in verdict.kpis["plants"].items()} == {"a": 0, "b": 1}
+    both = record(10 * PROTOCOL, 10 * PROTOCOL, capacity=10, frequency_hz=50 - 0.2 * PROTOCOL, plant="both")
+    idle = both.assign(plant="idle", power_mw=100.0, up_capacity_mw=0, down_capacity_mw=0)
+    down = idle.assign(plant="down", power_mw=100 + 4 * PROTOCOL.clip(max=0), down_capacity_mw=4)
+    verdict = verify(pd.concat([both, idle, down]).drop(columns="setpoint_mw"), "fcr")
+    shares = verdict.series.loc[[1500, 3300], ["setpoint_mw", *(f"setpoint_mw/{n}" for n in ("both", "idle", "down"))]]
+    assert shares.to_numpy().tolist() == [[10, 10, 0, 0], [-14, -10, 0, -4]]
+    assert [own["overall"] for own in verdict.kpis["plants"].values()] == [1, 1, 1]
+
+
+@pytest.mark.parametrize(("resting", "provision"), [(2, None), (990, None), (1010, 1)])
+def test_provision_needs_a_tenth_of_constant_seconds(resting, provision):
+    setpoint = np.r_[np.zeros(resting), 10 * np.sin(np.arange(1, 10_001 - resting) / 100)]
+    kpis = verify(record(setpoint, setpoint), "fcr").kpis
+    assert (kpis["provision_availability"], kpis["provision_by_direction"]["up"]) == (provision, provision)
+    assert (kpis["overall"], kpis["seconds"]["constant"]) == (1, resting)
+    assert any("too few to judge provision" in text for text in kpis["warnings"]) == (provision is None)
+
+
+def after_each_step(covered):
+    """The activation of a pool that has `covered(t)` of each 10 MW step after `t` seconds."""
+    steps, seconds = np.diff(10 * PROTOCOL, prepend=0), np.arange(len(PROTOCOL))
+    return sum(steps[at] * (seconds >= at) * covered(seconds - at) for at in np.flatnonzero(steps))
+
+
+@pytest.mark.parametrize(
+    ("product", "covered", "reason"),
+    [
+        ("fcr", lambda t: np.clip(t / 30, 0, 1), None),
+        ("fcr", lambda t: t >= 25, "50% of it must be covered within 15 s"),
+        ("fcr", lambda t: np.where(t < 28, 0.6, 1), "63% of it must be covered within 19 s"),
+        ("afrr", lambda t: np.clip((t - 20) / 200, 0, 1), None),
+        ("afrr", lambda t: (t >= 200) + 0.02 * (t == 30), "after 199 s the power is still at its earlier level"),
+    ],
+)
+def test_prequalification_asks_for_a_timely_and_lasting_reaction(product, covered, reason):
+    test = verify(record(10 * PROTOCOL, after_each_step(covered)), product).kpis["prequalification"]
+    assert test["passed"] is (reason is None)
+    assert [reason in text for text in test["reasons"]] == [True] * 4 * bool(reason)
+
+
+@pytest.mark.parametrize(("share", "least", "most"), [(1, 1, 1), (1.25, 0.95, 1), (0.75, 0, 0.2)])
+def test_a_moving_set_point_may_be_overshot_but_not_missed(share, least, most):
+    setpoint = 10 * np.sin(2 * np.pi * np.arange(7200) / 1800)
+    assert least <= verify(record(setpoint, share * setpoint), "fcr").kpis["fcr_2018"]["activation_quality"] <= most
+
+
+def test_the_filter_takes_the_meters_noise_away_and_adds_none():
+    seconds = np.arange(len(PROTOCOL))
+    noisy = record(10 * PROTOCOL, 11 * PROTOCOL + np.where(seconds % 2, 3, -3))
+    assert verify(noisy, "fcr").kpis["activation_quality"] < 0.85
+    smooth = verify(noisy, "fcr", filter_seconds=5)
+    assert smooth.kpis["activation_quality"] == 1
+    np.testing.assert_allclose(smooth.series.activation_mw[100:1200].abs(), 3 / 11)
+    np.testing.assert_array_equal(smooth.series.power_mw, noisy.power_mw)
+    gusty = record(0 * seconds, 8 * np.sin(seconds / 5)).assign(available_power_mw=100 + 8 * np.sin(seconds / 5))
+    np.testing.assert_allclose(verify(gusty, "fcr", filter_seconds=5).series.activation_mw, 0, atol=1e-9)
+
+
+def test_an_exact_delivery_from_the_quantile_passes(tmp_path):
+    table = record(10 * PROTOCOL, 10 * PROTOCOL, capacity=10)
+    rows = {"issued_at": table.time[0], "time": table.time[[0, 3600]], "node": "n", "model": "m", "q0.005": 100.0}
+    pd.DataFrame(rows).to_parquet(tmp_path / "f.parquet")
+    assert verify(table, "fcr", baseline="quantile", forecast=tmp_path / "f.parquet").kpis["activation_quality"] == 1
+
+
+def test_deviations_are_relative_to_the_set_point_too():
+    activation = 10 * PROTOCOL
+    activation[[1500, 1600, 3300]] = [12, 9, -13]
+    found = verify(record(10 * PROTOCOL, activation), "fcr").kpis["deviations"]
+    names = ("largest_over_relative", "largest_under_relative", "within_tolerance")
+    assert [found["positive"][name] for name in names] == pytest.approx([0.2, 0.1, 1 - 1 / 870])
+    assert [found["negative"][name] for name in names] == pytest.approx([0.3, 0, 1])
+    assert "largest_over_relative" not in found["zero"]
 
 
 def test_baselines(tmp_path):
@@ -189,7 +252,7 @@ def test_baselines(tmp_path):
         at("schedule_ramped", 1050),
         at("quantile", 1200),
         at("submitted", 1050, filter_seconds=5),
-    ) == pytest.approx((93, 66, 1015))
+    ) == pytest.approx((93, 56, 1020))
     assert (at("last", 1129), at("last", 1130), at("mean15", 1050)) == pytest.approx((99.99, 101.29, 99.92))
     assert (at("schedule_shifted", 1050), at("schedule_shifted", 1150)) == pytest.approx((99.99, 90))
     last = verify(table, "fcr").kpis["baselines"]["last"]

@@ -8,7 +8,7 @@ import pandas as pd
 from ...config import Layout
 from ...errors import InputError
 from .cells import read_sheet
-from .numbers import numbers
+from .numbers import is_numeric, numbers
 from .power_columns import POWER_NAMES
 from .series import PLANT_NAMES, in_order, plants_of, rows_by_name
 from .times import TIME_NAMES, as_instants, read_times, refuse_skipped, time_columns
@@ -53,6 +53,8 @@ def read_delivery(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
                 )
             if "capacity" in name:
                 sheet.refuse(column, own < 0, "is negative. Give reserved capacities as magnitudes")
+    if (column := sheet.find("simulated")) is not None and is_numeric(sheet, column):
+        values["simulated"] = numbers(sheet, column)
     refuse_skipped(sheet, times, ~np.isnan(values["power_mw"]))
     tables = []
     for plant, rows in rows_by_name(plants.codes, plants.categories, times.known):

@@ -44,8 +44,9 @@ function drawAnalysis() {
       return [`${direction} ${kind}`, steps.length, shown(Math.min(...seconds)), shown(Math.max(...seconds)), steps.filter((step) => step.in_time).length];
     })));
   const found = kpis.deviations, edges = scaled(found.class_edges, 100);
-  table("largest", ["Set point", "Over (MW)", "Under (MW)"], ["positive", "negative", "zero"].map((name) =>
-    [name, fixed(found[name]?.largest_over_mw, 3), fixed(found[name]?.largest_under_mw, 3)]));
+  table("largest", ["Set point", "Over (MW)", "Under (MW)", "Over", "Under", "In corridor"], ["positive", "negative", "zero"].map((name) =>
+    [name, fixed(found[name]?.largest_over_mw, 3), fixed(found[name]?.largest_under_mw, 3),
+      ...["largest_over_relative", "largest_under_relative", "within_tolerance"].map((key) => percent(found[name]?.[key]))]));
   const classes = [`under ${edges[0]}`, ...edges.slice(1).map((edge, i) => `${edges[i]} to ${edge}`), `from ${edges.at(-1)}`];
   if (!found.positive && !found.negative) element("distribution").replaceWith("No set point other than zero held long enough.");
   else plot("distribution", ["positive", "negative"].map((name, index) => bars(name, classes, scaled(found[name]?.distribution ?? [], 100), index)),
