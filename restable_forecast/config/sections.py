@@ -15,7 +15,9 @@ from pydantic import (
 )
 
 from ..errors import InputError, suggest
+from .control import Control
 from .layout import ProductionSource, Table
+from .links import Link
 from .market import BLOCK, Market
 from .sources import WeatherSource
 from .values import (
@@ -52,6 +54,7 @@ class Plant(Section):
     area: Name | None = None
     joins: Day | None = None  # its first delivery day
     leaves: Day | None = None  # the first delivery day without it
+    link: Link | None = Field(default=None, exclude=True, repr=False)  # no part of a forecast or its record
 
     @model_validator(mode="after")
     def _both_coordinates(self) -> Self:
@@ -157,6 +160,7 @@ class Config(Section):
     market: Market | None = None
     field_test: FieldTest = FieldTest()
     operation: Operation = Operation()
+    control: Control = Field(default=Control(), exclude=True)
     _path: Path = PrivateAttr(Path("portfolio.yaml"))
 
     @property
@@ -242,6 +246,10 @@ class Config(Section):
             _refuse_repeats(list(members), ("groups", group))
             for member in set(members).difference(ids):
                 raise MistakeAt(("groups", group), f"unknown plant '{member}'. {suggest(member, ids)}")
+        for number, dropout in enumerate(self.control.simulation.dropouts):
+            if dropout.plant not in ids:
+                place = ("control", "simulation", "dropouts", number, "plant")
+                raise MistakeAt(place, f"unknown plant '{dropout.plant}'. {suggest(dropout.plant, ids)}")
         levels = ("partner", "tso", "area")
         nodes = [f"{level}/{name}" for level in levels for plant in self.plants if (name := getattr(plant, level))]
         nodes = [*dict.fromkeys(nodes), *(f"group/{name}" for name in self.groups), *(f"plant/{name}" for name in ids)]
