@@ -127,6 +127,18 @@ DELIVERY = DataFrameSchema(
     unique=["time", "plant"],
 )
 
+FEEDER = DataFrameSchema(
+    name="feeder",
+    description="Voltage dips at a feeder's connection point, for `restable equivalent`; also its `fitted.csv`.",
+    columns={
+        "event": _text("The dip's number or name. Each starts at rest"),
+        "time_s": Column(float, description="Seconds, rising within an event"),
+        "voltage_pu": Column(float, Check.ge(0), description="Voltage magnitude, per unit"),
+        "p_mw": _sample("Active power, import positive"),
+        "q_mvar": Column(float, nullable=True, description="Reactive power, import positive, Mvar"),
+    },
+)
+
 FORECASTS = DataFrameSchema(
     name="forecasts",
     description="`forecasts.parquet`. Quantiles never cross, and lie between 0 and the node's capacity.",
@@ -189,5 +201,5 @@ SCORES = DataFrameSchema(
 
 CONTRACTS = {
     schema.name: schema
-    for schema in (PRODUCTION, WEATHER, OUTAGES, MARKET, DELIVERY, FORECASTS, RESERVE, OFFERS, SCORES)
+    for schema in (PRODUCTION, WEATHER, OUTAGES, MARKET, DELIVERY, FEEDER, FORECASTS, RESERVE, OFFERS, SCORES)
 }
