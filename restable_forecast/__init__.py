@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import (
+        Equivalent,
         Forecast,
         Portfolio,
         Results,
         Verdict,
         backtest,
+        equivalent,
         forecast,
         load_portfolio,
         register_model,
@@ -25,12 +27,14 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "LEVELS",
+    "Equivalent",
     "Forecast",
     "InputError",
     "Portfolio",
     "Results",
     "Verdict",
     "backtest",
+    "equivalent",
     "forecast",
     "load_portfolio",
     "register_model",

@@ -3,7 +3,8 @@
 import re
 import tempfile
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import partial
@@ -21,9 +22,11 @@ from .forecasting.backtest import BacktestRequest
 from .forecasting.executor import threads
 from .forecasting.job import choose_horizon, results_folder, store_of
 from .forecasting.results import Results
+from .grid.equivalent import Equivalent
 from .models import MODELS, PLANT_SUM, ModelKind
 from .models.custom import Custom
 from .operation import scoring
+from .operation.feeder import fit_file
 from .operation.issuing import IssueRequest, issue_forecast
 from .operation.verify import verify_file
 from .portfolio.nodes import node_capacities
@@ -179,11 +182,33 @@ def verify(
     given = {key: value for key, value in options.items() if value is not None}
     layout = from_options(Layout, {key: given.pop(key) for key in Layout.model_fields if key in given})
     settings = from_options(Options, given | {"product": product})
+    with _as_file(delivery, "delivery") as path:
+        return verify_file(path, layout, settings, _folder(out), Path(forecast) if forecast else None, node)
+
+
+def equivalent(
+    events: str | Path | pd.DataFrame,
+    base_mva: float,
+    *,
+    test_events: Sequence[int | str] | None = None,
+    out: str | Path | None = None,
+    **layout: Any,
+) -> Equivalent:
+    """Fit a feeder's equivalent, as `restable equivalent` does. `layout` has the keys that say how to read a file."""
+    test = [test_events] if isinstance(test_events, int | str) else () if test_events is None else test_events
+    with _as_file(events, "events") as path:
+        return fit_file(path, from_options(Layout, layout), base_mva, list(map(str, test)), _folder(out))
+
+
+@contextmanager
+def _as_file(table: str | Path | pd.DataFrame, name: str) -> Iterator[Path]:
+    """A frame is read like any file, so that it meets the same checks."""
+    if not isinstance(table, pd.DataFrame):
+        yield Path(table)
+        return
     with tempfile.TemporaryDirectory() as scratch:
-        if isinstance(delivery, pd.DataFrame):
-            frame, delivery = delivery.reset_index(drop=not any(delivery.index.names)), Path(scratch) / "delivery"
-            write_parquet(delivery, frame)
-        return verify_file(Path(delivery), layout, settings, _folder(out), Path(forecast) if forecast else None, node)
+        write_parquet(Path(scratch) / name, table.reset_index(drop=not any(table.index.names)))
+        yield Path(scratch) / name
 
 
 def register_model(name: str, new: Callable[[], Any]) -> None:
