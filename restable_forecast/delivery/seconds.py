@@ -40,7 +40,7 @@ def by_second(
     times = pd.DatetimeIndex(pd.to_datetime(first + np.arange(count), unit="s", utc=True), name="time").as_unit("us")
     values = table.drop(columns=["time", "plant"]).set_axis(second - first)
     plants = {
-        str(plant): own.groupby(level=0).mean().apply(_held, args=(count, interval)).set_axis(times)
+        str(plant): own.groupby(level=0).mean().apply(held, args=(count, interval)).set_axis(times)
         for plant, own in values.groupby(table.plant.to_numpy())
     }
     pool = sum(plants.values())
@@ -71,7 +71,7 @@ def by_second(
     return Record(pool, plants if len(plants) > 1 else {}, interval, notes)
 
 
-def _held(samples: pd.Series, count: int, interval: int) -> pd.Series:
+def held(samples: pd.Series, count: int, interval: int) -> pd.Series:
     """A sample lasts until the next. Before a longer gap, it lasts only as long as samples usually do."""
     samples = samples.dropna()
     starts, values = samples.index.to_numpy(), np.full(count, np.nan)

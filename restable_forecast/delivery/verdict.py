@@ -18,10 +18,11 @@ from .setpoints import CONSTANT, PHASES
 from .volumes import STEP_SECONDS, afrr_volumes, french_assessment
 
 MAIN_KPIS = ("activation_quality", "provision_availability", "overall")
+ProductName = Annotated[Literal["fcr", "afrr", "mfrr"], BeforeValidator(lower_case)]
 
 
 class Options(Section):
-    product: Annotated[Literal["fcr", "afrr", "mfrr"], BeforeValidator(lower_case)]
+    product: ProductName
     baseline: str = "available"
     rules: Annotated[Literal["germany", "france"], BeforeValidator(lower_case)] = "germany"
     dead_band_mhz: float = Field(default=0, ge=0, lt=200)

@@ -1,6 +1,7 @@
 """Judge a delivery from its file, and write the results."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -22,11 +23,14 @@ def verify_file(
     forecast: Path | None = None,
     node: str | None = None,
     dashboard: bool = True,
+    remarks: Sequence[str] = (),
 ) -> Verdict:
+    """`remarks` are warnings from the test itself."""
     if out:
         writable(out, "--out")
     table, _ = read_delivery(path, layout)
     verdict = verdict_of(table, str(path), options, _forecasts(forecast, node) if forecast else None)
+    verdict.kpis["warnings"] += remarks
     for note in verdict.kpis["notes"]:
         log.info(note)
     for warning in verdict.kpis["warnings"]:

@@ -11,6 +11,7 @@ from .cells import read_sheet
 from .numbers import is_numeric, numbers
 from .power_columns import POWER_NAMES
 from .series import PLANT_NAMES, in_order, plants_of, rows_by_name
+from .sheet import Sheet
 from .times import TIME_NAMES, as_instants, read_times, refuse_skipped, time_columns
 from .units import FREQUENCY, POWER
 
@@ -38,21 +39,7 @@ def read_delivery(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
     plant_column = sheet.find("plant", PLANT_NAMES)
     plants = plants_of(sheet, plant_column, ["pool"] if plant_column is None else None)
     times = read_times(sheet, time_columns(sheet, (plant_column,)), plants.codes, intervals=False)
-    values = {}
-    for name, column in found.items():
-        if column is not None:
-            unit, _ = sheet.unit(
-                name, column, None if sheet.headers[column].unit or name == "frequency_hz" else layout.unit
-            )
-            if not (factor := FREQUENCY.get(unit or "hz") if name == "frequency_hz" else POWER.get(unit)):
-                raise InputError(f"{path}, column {sheet.headers[column].text}: no fitting unit. Give --unit, like kW.")
-            own = values[name] = numbers(sheet, column) * factor
-            if name == "frequency_hz":
-                sheet.refuse(
-                    column, (own < 45) | (own > 55), "is not a frequency near 50 Hz. Correct it, or leave it empty"
-                )
-            if "capacity" in name:
-                sheet.refuse(column, own < 0, "is negative. Give reserved capacities as magnitudes")
+    values = {name: _values(sheet, name, column) for name, column in found.items() if column is not None}
     if (column := sheet.find("simulated")) is not None and is_numeric(sheet, column):
         values["simulated"] = numbers(sheet, column)
     refuse_skipped(sheet, times, ~np.isnan(values["power_mw"]))
@@ -63,3 +50,38 @@ def read_delivery(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
     if not tables:
         raise InputError(f"{path}: holds no values. Export it again.")
     return pd.concat(tables, ignore_index=True), sheet.notes
+
+
+def read_signal(path: Path, layout: Layout) -> pd.DataFrame:
+    """`time`, with `frequency_hz`, `setpoint_mw` or both."""
+    aliases = {
+        "frequency_hz": OPTIONAL["frequency_hz"],
+        "setpoint_mw": (*OPTIONAL["setpoint_mw"], "afrr_setpoint", "mfrr_setpoint"),
+    }
+    sheet = read_sheet(path, layout, ["time", *TIME_NAMES, *aliases])
+    found = {name: sheet.find(name, others) for name, others in aliases.items()}
+    if not (values := {name: _values(sheet, name, column) for name, column in found.items() if column is not None}):
+        raise sheet.lacks("setpoint_mw", ", or for FCR frequency_hz")
+    times = read_times(sheet, time_columns(sheet, ()), np.zeros(len(sheet.cells), int), intervals=False)
+    filled = pd.DataFrame(values).notna().any(axis=1).to_numpy()
+    refuse_skipped(sheet, times, filled)
+    if not (filled & times.known).any():
+        raise InputError(f"{path}: holds no values. Export it again.")
+    at, columns = in_order(sheet, "the signal", np.flatnonzero(times.known), times.at, values)
+    return pd.DataFrame({"time": as_instants(at)} | columns)
+
+
+def _values(sheet: Sheet, name: str, column: int) -> np.ndarray:
+    """In MW or Hz."""
+    header, frequency = sheet.headers[column], name == "frequency_hz"
+    unit, _ = sheet.unit(name, column, None if header.unit or frequency else sheet.layout.unit)
+    if not (factor := FREQUENCY.get(unit or "hz") if frequency else POWER.get(unit)):
+        raise InputError(f"{sheet.path}, column {header.text}: no fitting unit. Give --unit, like kW.")
+    values = numbers(sheet, column) * factor
+    if frequency:
+        sheet.refuse(
+            column, (values < 45) | (values > 55), "is not a frequency near 50 Hz. Correct it, or leave it empty"
+        )
+    if "capacity" in name:
+        sheet.refuse(column, values < 0, "is negative. Give reserved capacities as magnitudes")
+    return values
