@@ -4,23 +4,27 @@ import json
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from measure import SHARED, restable
+from restable_forecast.config.control import Control
+from restable_forecast.control.loop import pool_of
+from restable_forecast.control.rehearsal import simulate
+from restable_forecast.delivery.products import PRODUCTS
 from restable_forecast.delivery.setpoints import fcr_setpoint
-from restable_forecast.demo.field_test import simulate_response
 from restable_forecast.store.files import write_csv
 
 real = pd.read_csv(SHARED / "signals/germany-2025-05-01.csv.gz", parse_dates=["time"])
 with tempfile.TemporaryDirectory() as temporary:
     folder = Path(temporary)
     for product in ("fcr", "afrr"):
+        signal = real[["time", "frequency_hz"]].assign(setpoint_mw=fcr_setpoint(real.frequency_hz.to_numpy(), 10, 10))
+        if product == "afrr":
+            signal = real[["time"]].assign(setpoint_mw=real.afrr_setpoint_mw / 100)
+        day = simulate(pool_of({"a": 50, "b": 40, "c": 30}, 10, PRODUCTS[product], Control()), signal)
         for days in (1, 10):
-            frequency, scaled = np.tile(real.frequency_hz, days), np.tile(real.afrr_setpoint_mw / 100, days)
-            setpoint = fcr_setpoint(frequency, 10, 10) if product == "fcr" else scaled
-            signal = {"frequency_hz": frequency} if product == "fcr" else {"setpoint_mw": scaled}
-            write_csv(folder / "day.csv", simulate_response(setpoint, 100, 10, real.time[0]).assign(**signal))
+            times = pd.date_range(real.time[0], periods=days * len(day), freq="s")
+            write_csv(folder / "day.csv", pd.concat([day] * days).assign(time=times))
             command = ["verify", folder / "day.csv", "--product", product, "--out", folder]
             run, whole = restable(*command, "--no-dashboard"), restable(*command)
             quality = json.loads((folder / "kpis.json").read_text())["activation_quality"]

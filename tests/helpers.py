@@ -1,5 +1,6 @@
 """A small simulated portfolio, and short ways to run the pipeline on it without Prefect."""
 
+import functools
 import socket
 import subprocess
 import sys
@@ -13,7 +14,12 @@ import pandas as pd
 import pytest
 import yaml
 
-from restable_forecast.config import Config, load_config
+from restable_forecast.config import Config, Layout, load_config
+from restable_forecast.config.control import Control
+from restable_forecast.control import rehearsal
+from restable_forecast.control.loop import pool_of
+from restable_forecast.control.trial import Request, signal_of
+from restable_forecast.delivery.products import PRODUCTS
 from restable_forecast.demo.atmosphere import Atmosphere, weather_table
 from restable_forecast.forecasting import graph
 from restable_forecast.forecasting.backtest import BacktestRequest
@@ -131,6 +137,18 @@ def with_market(project, prices=None, **settings):
     project.settings["market"] = {"files": "prices.csv", "node": "tso/t"} | settings
     prices.to_csv(project.save().folder / "prices.csv", index=False)
     return prices
+
+
+def field_test(start):
+    """The record of a simulated pool that holds 2 MW of FCR through the papers' protocol."""
+    return _field_test().assign(time=pd.date_range(start, periods=4500, freq="s"))
+
+
+@functools.cache
+def _field_test():
+    signal = signal_of(config_of(), Request(node="", product="fcr", band_mw=2), Layout(), utc("2024-01-01"))
+    pool = pool_of({"a": 20, "b": 18}, 2, PRODUCTS["fcr"], Control())
+    return rehearsal.simulate(pool, signal).eval("schedule_mw = available_power_mw - 2")
 
 
 def free_port():

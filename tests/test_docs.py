@@ -8,8 +8,18 @@ import pytest
 import yaml
 
 import surface
-from helpers import ROOT, SETTINGS, SHARED, TWO_HORIZONS, config_of, needs_shared, simulate, utc, with_market
-from restable_forecast.demo.field_test import simulate_field_test
+from helpers import (
+    ROOT,
+    SETTINGS,
+    SHARED,
+    TWO_HORIZONS,
+    config_of,
+    field_test,
+    needs_shared,
+    simulate,
+    utc,
+    with_market,
+)
 from restable_forecast.models import MODELS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,7 +38,7 @@ def commands():
 def readers_folder(tmp_path, monkeypatch):
     project = simulate(tmp_path, hours=240, every=3, runs="24h", horizons=TWO_HORIZONS, model="qlr")
     with_market(project)
-    simulate_field_test(utc("2024-04-02 09:00"), 30, 2).to_csv(tmp_path / "test.csv", index=False)
+    field_test(utc("2024-04-02 09:00")).to_csv(tmp_path / "test.csv", index=False)
     monkeypatch.chdir(tmp_path)
     yield
     MODELS.pop("neighbours", None)

@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError
-from . import delivery, demo, forecasting, operation, reading, setup
+from . import control, delivery, demo, forecasting, grid, operation, reading, setup
 from .options import Command
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -26,7 +26,10 @@ for _command in (
     operation.status,
     forecasting.schedule,
     forecasting.offer,
+    control.rehearse,
+    control.control,
     delivery.verify,
+    grid.equivalent,
 ):
     app.command(cls=Command)(_command)
 app.add_typer(reading.app, name="read")

@@ -2,11 +2,11 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from . import delivery, forecasting
+from . import control, forecasting
 from .options import Direct
 
 TEST_NODE, TEST_BAND_MW = "group/field_test", 4.0
@@ -19,9 +19,8 @@ def demo(
     import pandas as pd
 
     from ..config import DAY
-    from ..demo.field_test import simulate_field_test
     from ..demo.files import write_demo
-    from ..store.files import writable, write_csv
+    from ..store.files import writable
     from .console import errors
 
     today = date.today()
@@ -36,8 +35,20 @@ def demo(
     expected = pd.read_parquet(
         folder / "week_ahead/forecasts.parquet", filters=[("node", "==", TEST_NODE), ("time", "==", start)]
     )
-    record = folder / "simulated/simulated-field-test.csv"
-    write_csv(record, simulate_field_test(start, expected["q0.5"].item(), TEST_BAND_MW / 2))
-    errors.print("Judging a simulated FCR field test in the best window")
-    delivery.verify(file=record, product="fcr", out=folder / "field_test", timezone="Europe/Paris")
+    errors.print("Rehearsing an FCR field test in the best window, with simulated plants")
+    _rehearse(config, start, expected["q0.5"].item(), folder / "field_test")
     forecasting.backtest(config, today - 29 * DAY, today - 2 * DAY, refit="28d", out=folder / "backtest", direct=direct)
+
+
+def _rehearse(path: Path, start: Any, available_mw: float, out: Path) -> None:
+    from ..config import Layout, load_config
+    from ..config.control import Control, Simulation
+    from ..control.rehearsal import rehearse
+    from ..control.trial import Request
+    from ..portfolio.nodes import node_capacities
+
+    config = load_config(path)
+    wind = Simulation(wind=max(0.01, available_mw / node_capacities(config)[TEST_NODE]), gusts=0.01)
+    config = config.model_copy(update={"control": Control(simulation=wind)})
+    request = Request(node=TEST_NODE, product="fcr", band_mw=TEST_BAND_MW / 2)
+    control.print_outcome(rehearse(config, request, Layout(), out, start), out)

@@ -12,7 +12,7 @@ import pytest
 import yaml
 from pandas.testing import assert_frame_equal
 
-from helpers import DAY, ROOT, TWO_HORIZONS, login, restable, simulate, table_of, wait_for, with_market
+from helpers import DAY, ROOT, TWO_HORIZONS, field_test, login, restable, simulate, table_of, wait_for, with_market
 from restable_forecast.portfolio import calendar
 
 
@@ -76,12 +76,11 @@ def test_two_dask_workers_give_the_same_forecasts(project, prefect_server):
 
 def test_the_other_flows_run_from_their_parameters(tmp_path, prefect_api):
     from restable_forecast import flows
-    from restable_forecast.demo.field_test import simulate_field_test
 
     test = {"node": "tso/t", "band_mw": 1}
     project = simulate(tmp_path, hours=240, every=3, runs="24h", horizons=TWO_HORIZONS, model="qlr", field_test=test)
     with_market(project)
-    simulate_field_test(pd.Timestamp("2024-04-01T09:00Z"), 30, 2).to_csv(tmp_path / "test.csv", index=False)
+    field_test(pd.Timestamp("2024-04-01T09:00Z")).to_csv(tmp_path / "test.csv", index=False)
     path, wednesday = str(project.path), "2024-03-27"
     flows.ingest(path)
     flows.refit(path, wednesday, "week_ahead")

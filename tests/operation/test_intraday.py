@@ -9,9 +9,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import restable_forecast as rf
-from helpers import SETTINGS, steady_wind, table_of, utc
+from helpers import SETTINGS, field_test, steady_wind, table_of, utc
 from restable_forecast.contracts.levels import LEVELS
-from restable_forecast.demo.field_test import simulate_field_test
 from restable_forecast.errors import InputError
 from restable_forecast.operation.status import status_of
 from restable_forecast.portfolio.intraday import issue_times
@@ -60,7 +59,7 @@ def test_live_equals_replay_beats_its_benchmarks_and_sees_nothing_later(windy):
     live.production = windy.production
     scores = rf.score(portfolio_of(live), DAY, DAY, horizon="intraday").tables["scores_by_lead"]
     assert set(scores.model) == {"stack", "persistence", "day_ahead"}
-    test = simulate_field_test(NOON + HOUR, 30, 2)
+    test = field_test(NOON + HOUR)
     assert rf.verify(
         test, product="fcr", baseline="quantile", forecast=replay.folder / "forecasts.parquet", node="area/a"
     ).kpis

@@ -11,9 +11,8 @@ import pytest
 
 import restable_forecast as rf
 import surface
-from helpers import DAY, utc, with_market
+from helpers import DAY, field_test, utc, with_market
 from restable_forecast.config import load_config
-from restable_forecast.demo.field_test import simulate_field_test
 from restable_forecast.inputs.ingest import ingest
 from restable_forecast.models import MODELS
 from restable_forecast.store.catalog import FORMAT_VERSION
@@ -27,7 +26,7 @@ def results(project):
     yield from (f"column {name}.{column}" for name, table in tables.items() for column in table)
     yield from (f"metric {name}" for name in tables["scores"].metric)
     yield from (f"record {key}" for key in project.forecast(model="climatology").record)
-    test = simulate_field_test(utc("2024-01-01"), 30, 2).assign(setpoint_mw=0)
+    test = field_test(utc("2024-01-01")).assign(setpoint_mw=0)
     for options in ({"product": "afrr"}, {"product": "mfrr", "rules": "france"}):
         verdict = rf.verify(test, **options)
         yield from (f"column series.{column}" for column in verdict.series)

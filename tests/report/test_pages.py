@@ -10,9 +10,8 @@ import pytest
 from playwright.sync_api import Error, sync_playwright
 
 import restable_forecast as rf
-from helpers import DAY, SETTINGS, TWO_HORIZONS, simulate, utc, with_market
+from helpers import DAY, SETTINGS, TWO_HORIZONS, field_test, simulate, utc, with_market
 from restable_forecast import verify
-from restable_forecast.demo.field_test import simulate_field_test
 from restable_forecast.operation.field_tests import schedule_tests
 
 HOSTILE = "=é/../</script><img src=x onerror=alert(1)>"
@@ -83,11 +82,7 @@ def test_the_page_of_an_update(browser, project):
 
 @pytest.mark.parametrize("options", [{"product": "fcr"}, {"product": "afrr"}, {"product": "mfrr", "rules": "france"}])
 def test_the_dashboard_prints_as_two_pages(browser, tmp_path, options):
-    plant = (
-        simulate_field_test(utc("2024-06-03 08:00"), 30, 2)
-        .eval("setpoint_mw = 10 * (50 - frequency_hz)")
-        .round({"setpoint_mw": 4})
-    )
+    plant = field_test(utc("2024-06-03 08:00")).eval("setpoint_mw = 10 * (50 - frequency_hz)").round({"setpoint_mw": 4})
     plants = [plant.assign(plant=f"{HOSTILE}{number}").drop(range(9)[: 9 * number]) for number in range(6)]
     verify(pd.concat(plants), out=tmp_path, **options)
     # The protocol's steps are too short for an mFRR set point ever to count as constant.
