@@ -1,5 +1,6 @@
 """What this machine offers."""
 
+import ctypes
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -19,3 +20,12 @@ def free_memory() -> int:
     with suppress(OSError, ValueError):  # no container, or one without a limit
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss)
     return max(min(limits), 0)
+
+
+def release_memory() -> None:
+    """Hand freed memory back to the system. Each thread's allocator keeps its own, and a long job's would add up."""
+    import pyarrow
+
+    pyarrow.default_memory_pool().release_unused()
+    with suppress(AttributeError, OSError, TypeError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)

@@ -4,7 +4,9 @@ Without this, one newcomer would cut the history of every node above it down to 
 have no complete step at all. A borrowed series moves with its lender, so it hides smoothing: the error is cautious.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -18,12 +20,13 @@ LENDERS = 5
 def fill_gaps(history: Examples) -> Examples:
     per_unit = history.power / history.capacities
     power, predictors = history.power.copy(), dict(history.predictors)
+    correlations = cache(lambda: per_unit.corr(min_periods=48))
     for plant in history.plants:
         own = per_unit[plant.id]
         if own.notna().all():
             continue
         output, weather = own.copy(), predictors.get(plant.id)
-        for lender in _lenders(history, per_unit, plant):
+        for lender in _lenders(history, correlations, plant):
             holes = output.isna() & per_unit[lender].notna()
             output[holes] = (per_unit[lender][holes] * _ratio(history, own, per_unit[lender])).clip(upper=1)
             if (lent := history.predictors.get(lender)) is not None:
@@ -43,20 +46,19 @@ def _with_rows_of(lent: pd.DataFrame, own: pd.DataFrame | None, rows: pd.Series)
     return own
 
 
-def _lenders(history: Examples, per_unit: pd.DataFrame, plant: Plant) -> list[str]:
+def _lenders(history: Examples, correlations: Callable[[], pd.DataFrame], plant: Plant) -> list[str]:
     """Plants of the same technology: the best correlated first, or the nearest while there is little to correlate."""
     measured = history.measured
+    ever = measured.any().to_dict()
     others = [
         other
         for other in history.plants
-        if other.technology == plant.technology and other.id != plant.id and measured[other.id].any()
+        if other.technology == plant.technology and other.id != plant.id and ever[other.id]
     ]
     others.sort(key=lambda other: _distance(plant, other))
     ids = [other.id for other in others[: 10 * LENDERS]]
     if ids and history.days(measured[plant.id].to_numpy()) >= 3:
-        with np.errstate(all="ignore"):  # a plant that stood still correlates with nothing
-            correlation = per_unit[ids].apply(lambda other: other.corr(per_unit[plant.id], min_periods=48))
-        ids = list(correlation.sort_values(ascending=False, kind="stable").index)
+        ids = list(correlations()[plant.id][ids].sort_values(ascending=False, kind="stable").index)
     return ids[:LENDERS]
 
 

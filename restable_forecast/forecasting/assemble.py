@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..config.machine import release_memory
 from ..contracts.levels import LEVELS, QUANTILE_COLUMNS, at_level
 from ..features.build import WeatherChoice
 from ..models import MODELS, PLANT_SUM
@@ -80,6 +81,7 @@ def assemble(job: Job, period: Period) -> None:
     write_json(job.folder(period) / "notes.json", vars(notes))  # last: it marks the period done
     shutil.rmtree(job.folder(period) / "parts", ignore_errors=True)
     close_workspace(job, period)
+    release_memory()
 
 
 def _note(workspace: Workspace, notes: Notes, candidate: Candidate, outcomes: dict[Fit, Outcome]) -> None:

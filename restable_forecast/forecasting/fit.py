@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from ..config.machine import release_memory
 from ..errors import InputError, listed
 from ..features.build import WeatherChoice
 from ..measurements.observations import observe
@@ -54,6 +55,7 @@ def forecast_batch(job: Job, period: Period, number: int, uses: list[Use]) -> No
     assert isinstance(workspace, BatchedWorkspace)
     with contextlib.suppress(Exception):  # as in `forecast_plants`
         workspace.work_on(number, uses)
+    release_memory()
 
 
 def forecast_plants(job: Job, period: Period, groups: list[list[Fit]]) -> None:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
+from ..config.machine import release_memory
 from ..features.build import WeatherChoice, forecast_examples, recent_examples, too_little_history, training_examples
 from ..features.examples import MIN_DAYS, Examples
 from ..features.weather import Weather
@@ -92,6 +93,7 @@ class Workspace:
             most = max(history.days(history.measured[plant].to_numpy()) for plant in history.measured)
             if most < MIN_DAYS and self._batch is None:
                 raise too_little_history(view, most)
+            release_memory()
             return history, _profile(history, weather)
 
         return self.once(("history", choice), build)

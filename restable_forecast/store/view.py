@@ -1,8 +1,10 @@
 """Reading inputs: a snapshot of the store, and the view of it that was known at an instant."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 
@@ -17,6 +19,12 @@ from .rows import combine, least_coverage, on_grid
 from .sums import Lanes, plant_of, summed
 
 END_OF_TIME = pd.Timestamp("2250-01-01", tz="UTC")
+
+
+@lru_cache(10_000)
+def _plants_in(part: Path) -> frozenset[str]:
+    """A part is named by its content, and never changes."""
+    return frozenset(pd.read_parquet(part, columns=["plant"]).plant.unique())
 
 
 @dataclass(frozen=True)
@@ -54,15 +62,20 @@ class Snapshot:
         names = {series: entry.renamed.get(plant, plant) + series[len(plant) :] for series, plant in plants.items()}
         return table.assign(plant=table.plant.astype(str).map(names).astype("category"))
 
+    def _plants_asked_of(self, entry: Entry) -> list[str]:
+        """None, if it is read whole: sums and renamed plants have other names in their part."""
+        whole = entry.kind == "market" or entry.renamed or (self.lanes and entry.kind == "production")
+        return [plant.id for plant in self.config.plants] if self.is_cut and not whole else []
+
+    def _concerns(self, entry: Entry) -> bool:
+        """Or each batch would open every file of a large portfolio, again and again."""
+        if entry.part not in self.staged and (plants := self._plants_asked_of(entry)):
+            with suppress(OSError, ValueError):  # reading it says what is wrong
+                return not _plants_in(part_path(self.store, entry.part)).isdisjoint(plants)
+        return True
+
     def _stored(self, entry: Entry, start: pd.Timestamp | None, end: pd.Timestamp | None) -> pd.DataFrame:
-        # Sums and renamed plants have other names in their part, so those are read whole.
-        by_name = (
-            self.is_cut
-            and entry.kind != "market"
-            and not entry.renamed
-            and not (self.lanes and entry.kind == "production")
-        )
-        plants = [plant.id for plant in self.config.plants] if by_name else []
+        plants = self._plants_asked_of(entry)
         if entry.part in self.staged:
             table = self.staged[entry.part]
             table = table[table.plant.isin(plants)] if plants else table
@@ -96,7 +109,7 @@ class Snapshot:
     def tables(self, entries: list[Entry], start: pd.Timestamp | None, end: pd.Timestamp | None) -> list[pd.DataFrame]:
         """The entries' rows between the bounds, at today's resolution."""
         tables = []
-        for step, group in groupby(filter(self.is_usable, entries), lambda entry: entry.step):
+        for step, group in groupby(filter(self._concerns, filter(self.is_usable, entries)), lambda entry: entry.step):
             if step in (0, self.config.resolution.seconds):
                 tables += [self.part(entry, start, end) for entry in group if entry.overlaps(start, end)]
                 continue

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import lightgbm as lgb
 import numpy as np
-from scipy.linalg import solve
+from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
 from ...features.examples import Examples
@@ -12,15 +12,17 @@ from ..boosting import QUIET
 from .folds import FOLDS
 from .linear import fit_quantile
 
-TREES = 130
+TREES = 80
 BOOSTING = {
     "objective": "huber",
     "alpha": 0.1,
-    "learning_rate": 0.15,
+    "learning_rate": 0.22,
     "num_leaves": 20,
     "min_data_in_leaf": 30,
     "feature_fraction": 0.3,
     "extra_trees": True,
+    "max_bin": 31,  # its splits are random anyway
+    "enable_bundle": False,
 }
 CENTRES, GAMMA, RIDGE, KERNEL_SHARE = 400, 0.4, 0.2, 0.45
 LEAST_ENVELOPE = 0.03
@@ -106,14 +108,17 @@ def _fit_kernels(
     basis: Basis, table: np.ndarray, target: np.ndarray, weight: np.ndarray, fold: np.ndarray
 ) -> np.ndarray:
     """Solve `(K' W K + RIDGE * k(centres, centres)) a = K' W y`, leaving out each fold in turn."""
-    design, weighted = basis(table) * np.sqrt(weight)[:, None], target * np.sqrt(weight)
-    parts = [(design[fold == number], weighted[fold == number]) for number in range(FOLDS)]
-    grams, moments = [part.T @ part for part, _ in parts], [part.T @ values for part, values in parts]
+    grams, moments = [], []
+    for rows in (fold == number for number in range(FOLDS)):
+        design, root = basis(table[rows]), np.sqrt(weight[rows])
+        design *= root[:, None]
+        grams.append(design.T @ design)
+        moments.append(design.T @ (target[rows] * root))
     among_centres = np.exp(-GAMMA * cdist(basis.centres, basis.centres, "sqeuclidean"))
-    penalty = 1e-4 * np.eye(len(among_centres)) + RIDGE * among_centres
+    whole = sum(grams) + 1e-4 * np.eye(len(among_centres)) + RIDGE * among_centres
     return np.array(
         [
-            solve(sum(grams) - gram + penalty, sum(moments) - moment, assume_a="pos")
+            cho_solve(cho_factor(whole - gram), sum(moments) - moment)
             for gram, moment in zip(grams, moments, strict=True)
         ]
     )

@@ -1,8 +1,9 @@
 """The stages that all nodes share. They turn each plant's weather into a `PlantForecast`, and listen to its meter."""
 
+import os
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,12 @@ MOST_OF_ENVELOPE = 1.6
 HALVES = 2  # each spread learns from half of the weeks, so that the other half can show how far to trust it
 
 
+@cache
+def _pool(process: int) -> Executor:
+    """Batches that run side by side share it, which bounds their memory. A forked process needs its own."""
+    return ThreadPoolExecutor(cores())
+
+
 class Fleet:
     technologies: dict[str, "Technology"]
     listener: Listener
@@ -34,19 +41,17 @@ class Fleet:
     def fit(self, history: Examples, readings: Readings) -> Examples:
         """Learn, and return the history as counted, with predictors from models that have not seen the step."""
         self.technologies, predictors = {}, dict[str, pd.DataFrame]()
-        with ThreadPoolExecutor(cores()) as pool:
-            for name, group in _by_technology(history).items():
-                self.technologies[name], unseen = fit_technology(group, pool)
-                predictors |= unseen
+        for name, group in _by_technology(history).items():
+            self.technologies[name], unseen = fit_technology(group, _pool(os.getpid()))
+            predictors |= unseen
         history = replace(history.as_counted(), predictors=predictors)
         self.listener, heard = fit_listener(history, readings)
         return replace(history, heard=heard)
 
     def transform(self, future: Examples) -> Examples:
         predictors: dict[str, pd.DataFrame] = {}
-        with ThreadPoolExecutor(cores()) as pool:
-            for name, group in _by_technology(future).items():
-                predictors |= self.technologies[name].predict(group, pool)
+        for name, group in _by_technology(future).items():
+            predictors |= self.technologies[name].predict(group, _pool(os.getpid()))
         return replace(future, predictors=predictors)
 
     def listen(self, future: Examples, recent: Examples | None, readings: Readings) -> dict[str, pd.DataFrame]:

@@ -5,7 +5,6 @@ have no ridge penalty to lean on when history is short.
 """
 
 import numpy as np
-from scipy.special import expit
 
 RIDGE = 3.0  # errors last for hours, so the rows are worth much less than their number
 SMOOTHING = 0.02  # of the mean absolute target
@@ -24,20 +23,21 @@ def fit_quantile(
     penalty = ridge * np.sqrt(level * (1 - level)) * np.eye(design.shape[1])
 
     def loss(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
-        error = target - design @ coefficients
-        smooth = level * error.sum() + width * np.logaddexp(0, -error / width).sum()
-        return smooth + coefficients @ penalty @ coefficients / 2, error
+        """With the smoothed share of each row that lies below. One exponential serves both, and never overflows."""
+        scaled = (target - design @ coefficients) / width
+        small = np.exp(-np.minimum(np.abs(scaled), 50))
+        smooth = width * (level * scaled.sum() - np.minimum(scaled, 0).sum() + np.log(1 + small).sum())
+        return smooth + coefficients @ penalty @ coefficients / 2, np.where(scaled < 0, 1, small) / (1 + small)
 
     best = np.zeros(design.shape[1]) if start is None else start
-    lowest, error = loss(best)
+    lowest, below = loss(best)
     for _ in range(50):
-        below = expit(-error / width)
         gradient = design.T @ (below - level) + penalty @ best
         step = np.linalg.solve((design.T * (below * (1 - below) / width)) @ design + penalty, gradient)
         if step @ gradient < 1e-6 * lowest:
             break
         for _ in range(30):
-            value, error = loss(best - step)
+            value, below = loss(best - step)
             if value <= lowest:
                 break
             step /= 3

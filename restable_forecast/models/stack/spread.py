@@ -4,23 +4,20 @@ from dataclasses import dataclass
 
 import lightgbm as lgb
 import numpy as np
-from quantile_forest import ExtraTreesQuantileRegressor
 
 from ..boosting import QUIET
-from ..jitter import jittered
+from .forest import Forest, fit_forest
 from .plant import KNOTS
 
-MOST_ROWS = 70_000
-TREES = 60
+MOST_ROWS = 48_000
+TREES = 36
 BOOSTING = {
     "objective": "quantile",
-    "learning_rate": 0.12,
+    "learning_rate": 0.19,
     "num_leaves": 14,
     "min_data_in_leaf": 150,
     "feature_fraction": 0.5,
 }
-# The library pads every leaf to the largest, and a plant without coordinates has one with all its nights.
-FOREST = {"n_estimators": 50, "min_samples_leaf": 8, "max_features": 0.4, "max_samples_leaf": 40}
 FOREST_SHARE = 0.5
 
 
@@ -44,7 +41,7 @@ class Spread:
     """`q(a) = expected + trees_a(situation)`, as shares of the envelope; for PV averaged with a forest's quantiles."""
 
     boosters: list[lgb.Booster]  # one for each knot
-    forest: ExtraTreesQuantileRegressor | None
+    forest: Forest | None
 
     def predict(self, situations: Situations) -> np.ndarray:
         if not len(table := situations.table):
@@ -52,7 +49,7 @@ class Spread:
         errors = np.column_stack([booster.predict(table, num_threads=1) for booster in self.boosters])
         quantiles = np.maximum(np.sort(situations.expected[:, None] + errors, axis=1), 0)
         if self.forest:
-            quantiles = (1 - FOREST_SHARE) * quantiles + FOREST_SHARE * self.forest.predict(table, list(KNOTS))
+            quantiles = (1 - FOREST_SHARE) * quantiles + FOREST_SHARE * self.forest.quantiles(table, KNOTS)
         return quantiles
 
 
@@ -60,7 +57,4 @@ def fit_spread(situations: Situations, target: np.ndarray, weight: np.ndarray, t
     settings, table = QUIET | BOOSTING | {"seed": seed}, situations.table
     data = lgb.Dataset(table, target - situations.expected, weight=weight, params=settings)
     boosters = [lgb.train(settings | {"alpha": level}, data, TREES) for level in KNOTS]
-    if technology != "pv":
-        return Spread(boosters, None)
-    forest = ExtraTreesQuantileRegressor(**FOREST, random_state=seed)
-    return Spread(boosters, forest.fit(table, jittered(target, seed), sample_weight=weight))
+    return Spread(boosters, fit_forest(table, target, weight, seed) if technology == "pv" else None)
