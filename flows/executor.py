@@ -8,11 +8,10 @@ from typing import Any
 import prefect
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from threadpoolctl import threadpool_limits
 
 from restable_forecast.config.machine import cores
 from restable_forecast.errors import InputError
-from restable_forecast.forecasting.executor import Executor, Task, use_one_thread
+from restable_forecast.forecasting.executor import Executor, Task, sharing_cores, use_one_thread
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ def _edges(after: Sequence[Task]) -> list[Any]:
 @contextmanager
 def prefect_tasks(dask: str | None = None) -> Iterator[Executor]:
     with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(sharing_cores())
         runner = _on_dask(stack, dask) if dask else stack.enter_context(ThreadPoolTaskRunner(max_workers=cores()))
         yield _PrefectTasks(runner, spans_machines=bool(dask))
 

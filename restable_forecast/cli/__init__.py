@@ -1,6 +1,7 @@
 """The `restable` command. Each command imports what it needs when it runs, so that `--help` answers at once."""
 
 import errno
+import gc
 import io
 import os
 import sys
@@ -64,6 +65,7 @@ def _leave_an_ascii_locale() -> None:
 def main() -> None:
     """Exit status: 0 done, 2 bad input or usage, 1 anything else."""
     _leave_an_ascii_locale()
+    gc.set_threshold(20_000)  # the default spends a fifth of a short command on searching the libraries for garbage
     try:
         app(prog_name="restable")
     except InputError as error:

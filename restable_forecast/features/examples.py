@@ -18,7 +18,7 @@ MEASURED_SHARE = 2 / 3  # of a node's capacity, for a step to be learned from wh
 
 @dataclass(frozen=True)
 class Examples:
-    """All frames share the index of `steps`."""
+    """All frames share the index of `steps`, and those by plant have the order of `plants`."""
 
     config: Config
     plants: tuple[Plant, ...]
@@ -32,17 +32,21 @@ class Examples:
 
     def of(self, members: Members, without_weather: Collection[str] = ()) -> "Examples":
         """The same steps, for one node."""
-        ids = set(members)
+        columns = [self._positions[plant] for plant in members]
         return replace(
             self,
-            plants=tuple(plant for plant in self.plants if plant.id in ids),
+            plants=tuple(self.plants[column] for column in columns),
             predictors=shelf.chosen(self.predictors, (plant for plant in members if plant not in without_weather)),
             sun=shelf.chosen(self.sun, members),
-            power=self.power[list(members)],
-            measured=self.measured[list(members)],
-            counted=None if self.counted is None else self.counted[list(members)],
+            power=self.power.take(columns, axis=1),
+            measured=self.measured.take(columns, axis=1),
+            counted=None if self.counted is None else self.counted.take(columns, axis=1),
             heard=shelf.chosen(self.heard, members),
         )
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {plant.id: position for position, plant in enumerate(self.plants)}
 
     def at(self, chosen: np.ndarray) -> "Examples":
         """The same plants, at the chosen steps."""

@@ -32,11 +32,13 @@ class Rows:
 def rows_of(table: pd.DataFrame, lone_step: int) -> Rows:
     """Find each row's step. Steps only grow with lead, so a distance longer than a later one is a hole."""
     run, end = seconds(table.run), seconds(table.time)
-    distance = pd.Series(np.where(np.diff(run, prepend=-1) == 0, np.diff(end, prepend=0), np.inf))
-    distance[distance > LONGEST_STEP] = np.inf
-    step = distance[::-1].groupby(run[::-1]).cummin()[::-1].replace(np.inf, np.nan)
-    step = step.groupby(run).ffill().fillna(lone_step)
-    return Rows(run, seconds(table.known_at), end - step.to_numpy(dtype=np.int64), end)
+    _, number = np.unique(run, return_inverse=True)
+    distance = np.where(np.diff(run, prepend=-1) == 0, np.diff(end, prepend=0), np.inf)
+    # Each run is lifted above the one before, so that a running minimum or maximum stays within it.
+    unknown, lift = LONGEST_STEP + 1, number * RUN_SPAN
+    step = np.minimum.accumulate((np.minimum(distance, unknown) + lift)[::-1])[::-1] - lift
+    step = np.maximum.accumulate(np.where(step == unknown, 0, step) + lift) - lift
+    return Rows(run, seconds(table.known_at), end - np.where(step, step, lone_step).astype(np.int64), end)
 
 
 class NewestRuns:

@@ -74,9 +74,8 @@ def weather_predictors(
     plants = {plant.id: plant for plant in config.plants}
     for source in sources:
         table = view.weather(source, steps.time.min() - _MARGIN, steps.time.max() + _MARGIN)
-        for plant_id, rows in table.groupby("plant", observed=True):
+        for plant_id, rows in table.sort_values(["run", "time"]).groupby("plant", observed=True):
             if plant_id in plants:
-                rows = rows.dropna(axis=1, how="all").sort_values(["run", "time"])
                 found, runs[plant_id][source] = _from_source(config, plants[plant_id], source, rows, cutoff, starts)
                 columns[plant_id] |= found
     return Weather(
@@ -93,11 +92,12 @@ def _from_source(
     # A run that lacks a variable is passed over for that variable; variables with the same holes share the search.
     searches: dict[bytes, NewestRuns] = {}
     at_lag: dict[str, Callable[[int], np.ndarray]] = {}
-    for variable in table.columns.difference(["run", "time", "plant", "known_at"]):
+    for variable in sorted(set(table) - {"run", "time", "plant", "known_at"}):
         if _is_unrelated(variable, plant):
             continue
         values = table[variable].to_numpy(dtype=float)
-        present = ~np.isnan(values)
+        if not (present := ~np.isnan(values)).any():
+            continue
         if (holes := present.tobytes()) not in searches:
             searches[holes] = NewestRuns(rows[present], cutoff, starts, step)
         if not is_step_mean(variable):

@@ -167,11 +167,13 @@ def _reserve_table(workspace: Workspace, label: str, by_members: dict[Members, P
         members: at_level(prediction.quantiles.round(DECIMALS), config.reserve.risk)
         for members, prediction in by_members.items()
     }
-    tables = []
+    names, volumes = [], list[np.ndarray]()
     for node, members in nodes(config).items():
         plants = np.column_stack([at_risk[(plant,)] for plant in members])
         bands = {"restable": restable_reserve(at_risk[members], plants, starts)}
         bands |= {method: np.minimum.reduceat(band, starts) for method, band in by_members[members].reserve.items()}
-        for method, band in bands.items():
-            tables.append(blocks.assign(node=node, model=label, method=method, reserve_mw=band.round(DECIMALS)))
-    return pd.concat(tables, ignore_index=True)
+        names += [(node, label, method) for method in bands]
+        volumes += bands.values()
+    subjects = pd.DataFrame(names, columns=["node", "model", "method"])
+    table = subjects.merge(blocks, how="cross")[[*blocks, *subjects]]
+    return table.assign(reserve_mw=np.concatenate(volumes).round(DECIMALS))

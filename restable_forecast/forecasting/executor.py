@@ -1,5 +1,6 @@
 """What the graph needs from whatever executes it, and the plainest such thing: threads of this process."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -8,6 +9,8 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from ..config.machine import cores
+
+SWITCH_SECONDS = 0.0005
 
 
 class Task(Protocol):
@@ -48,9 +51,21 @@ def _when_ready(work: Callable[..., Any], arguments: tuple, after: Sequence[Task
 
 
 @contextmanager
+def sharing_cores() -> Iterator[None]:
+    """A boosting thread needs the interpreter after each tree, and by default waits longer for it than a tree takes."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_SECONDS)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        sys.setswitchinterval(usual)
+
+
+@contextmanager
 def threads() -> Iterator[Executor]:
     """Models use one thread each, so one worker a core fills the machine without oversubscribing it."""
-    with threadpool_limits(1), ThreadPoolExecutor(cores()) as pool:
+    with sharing_cores(), ThreadPoolExecutor(cores()) as pool:
         try:
             yield Threads(pool)
         finally:

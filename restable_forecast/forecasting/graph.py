@@ -19,6 +19,7 @@ from .backtest import Backtest, BacktestRequest, Trader, finish_backtest, holdin
 from .executor import Executor, Task, threads
 from .fit import Use, count_batches, forecast_batch, forecast_nodes, forecast_plants, plan_fits, uses_of, usual_uses
 from .job import Job, Period
+from .processes import Work, worker_processes
 from .results import Results
 
 MOST_NODE_TASKS = 16  # for each core. A task costs Prefect more than a small node costs us
@@ -53,15 +54,14 @@ def forecast_periods(
 ) -> Sequence[Task]:
     """Write each period's tables, unless an interrupted job has. Returns the tasks to wait for."""
     waiting = [period for period in periods if not is_assembled(job, period)]
-    if (
-        executor.spans_machines and len(waiting) > 1 and not _is_large(job)
-    ):  # periods share nothing, so they divide best
+    if executor.spans_machines and len(waiting) > 1 and not _is_large(job):  # periods share nothing, and divide best
         whole = [executor.start(forecast_period, job, each, label=str(each.days[0]), after=after) for each in waiting]
         _await("Forecasting", whole)
         return whole
     for period in waiting:  # in turn, so that only one period's history is in memory
         title = f"Forecasting from {period.days[0]} ({periods.index(period) + 1}/{len(periods)})"
-        after = [_period_tasks(executor, job, period, title, after)]
+        with worker_processes(job, executor.spans_machines) as elsewhere:
+            after = [_period_tasks(executor, elsewhere, job, period, title, after)]
     return after
 
 
@@ -71,18 +71,22 @@ def forecast_period(job: Job, period: Period) -> None:
         forecast_periods(executor, job, [period])
 
 
-def _period_tasks(executor: Executor, job: Job, period: Period, title: str, after: Sequence[Task]) -> Task:
+def _period_tasks(
+    executor: Executor, elsewhere: Callable[[Work], Work], job: Job, period: Period, title: str, after: Sequence[Task]
+) -> Task:
     day = period.days[0].isoformat()
-    after = _batch_tasks(executor, job, period, usual_uses(job), f"{title}: plants", after)
+    after = _batch_tasks(executor, elsewhere(forecast_batch), job, period, usual_uses(job), f"{title}: plants", after)
     planning = executor.start(plan_fits, job, period, label=day, after=after)
     by_node = planning.result()
     others = [use for use in uses_of(by_node) if use not in usual_uses(job)]
-    after = _batch_tasks(executor, job, period, others, f"{title}: fallbacks", [planning])
+    after = _batch_tasks(executor, elsewhere(forecast_batch), job, period, others, f"{title}: fallbacks", [planning])
     plants = executor.start(forecast_plants, job, period, by_node, label=day, after=after)
     count = min(len(by_node), MOST_NODE_TASKS * cores())
     groups = [[fit for fits in by_node[number::count] for fit in fits] for number in range(count)]
     nodes = [
-        executor.start(forecast_nodes, job, period, fits, label=f"{day} {_short(fits[0].members)}", after=[plants])
+        executor.start(
+            elsewhere(forecast_nodes), job, period, fits, label=f"{day} {_short(fits[0].members)}", after=[plants]
+        )
         for fits in groups
     ]
     assembly = executor.start(assemble, job, period, label=day, after=nodes or [plants])
@@ -95,14 +99,14 @@ def _is_large(job: Job) -> bool:
 
 
 def _batch_tasks(
-    executor: Executor, job: Job, period: Period, uses: list[Use], title: str, after: Sequence[Task]
+    executor: Executor, work: Work, job: Job, period: Period, uses: list[Use], title: str, after: Sequence[Task]
 ) -> Sequence[Task]:
     if not uses or not _is_large(job):
         return after
     day = period.days[0].isoformat()
     counting = executor.start(count_batches, job, period, label=day, after=after)
     tasks = [
-        executor.start(forecast_batch, job, period, number, uses, label=f"{day} {number + 1}", after=[counting])
+        executor.start(work, job, period, number, uses, label=f"{day} {number + 1}", after=[counting])
         for number in range(counting.result())
     ]
     _await(title, tasks)

@@ -1,5 +1,6 @@
 """Fill a template. Users' names reach a page only escaped, or as JSON."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..portfolio.calendar import wall_clock
 
 def numbers(values: Any, decimals: int = 5) -> list[float | None]:
     """For JSON, which has no NaN."""
-    return [None if np.isnan(value) else value for value in np.asarray(values, dtype=float).round(decimals).tolist()]
+    return [None if math.isnan(value) else value for value in np.asarray(values, dtype=float).round(decimals).tolist()]
 
 
 def columns(table: pd.DataFrame, names: list[str], decimals: int = 5) -> dict[str, list[float | None]]:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ..portfolio.calendar import seconds
+
 LEAST_SOLD = 0.01  # of capacity. A smaller band sells nothing, and must not dilute the share of blocks that fail
 
 
@@ -40,6 +42,9 @@ def sold_method(reserve: pd.DataFrame, wanted: str) -> str:
 
 def reserve_at(reserve: pd.DataFrame, method: str, steps: pd.DataFrame) -> np.ndarray:
     """From the reserve table of one node and model: the band of each step, given by `issued_at` and `time`."""
-    blocks = reserve[reserve.method == sold_method(reserve, method)].rename(columns={"start": "time"})
-    bands = steps[["issued_at", "time"]].merge(blocks, how="left", on=["issued_at", "time"])
-    return bands.reserve_mw.ffill().to_numpy()
+    blocks = reserve[reserve.method == sold_method(reserve, method)]
+    bands = dict(
+        zip(zip(seconds(blocks.issued_at), seconds(blocks.start), strict=True), blocks.reserve_mw, strict=True)
+    )
+    starting = [bands.get(step, np.nan) for step in zip(seconds(steps.issued_at), seconds(steps.time), strict=True)]
+    return pd.Series(starting, dtype=float).ffill().to_numpy()

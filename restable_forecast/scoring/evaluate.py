@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..config import HOUR, Config
+from ..config import Config
 from ..contracts.levels import FAN_COLUMNS, LEVELS, PERCENTILES, QUANTILE_COLUMNS
 from ..measurements.observations import Observations
 from ..models import BENCHMARKS
@@ -121,10 +121,12 @@ def _tally(lineup: Lineup, tallies: dict[Subject, _Tally]) -> None:
         if node in members:
             steps = measured_steps(blocks, observed[node], capacities[node], lineup.config.resolution)
             tallies[model, node].reserve.setdefault(method, []).append(steps)
-    trusted = lineup.observations.trusted
+    trusted = {plant: power.to_numpy() for plant, power in lineup.observations.trusted.items()}
+    measured_at = seconds(lineup.observations.power.index)
     for (model, node), tally in tallies.items():
         if own := tally.steps[earlier.get((model, node), 0) :]:  # the last lineup's counts
-            power = trusted[list(members[node])].loc[pd.concat(own).dropna(subset="error").time.unique()].to_numpy()
+            times = np.concatenate([seconds(each.time)[each.error.notna().to_numpy()] for each in own])
+            power = np.column_stack([trusted[plant] for plant in members[node]])[np.isin(measured_at, times)]
             tally.smoothing = smoothing_factor(power, np.array([capacities[f"plant/{p}"] for p in members[node]]))
 
 
@@ -166,10 +168,11 @@ def _accuracy(steps: pd.DataFrame, reliability: pd.DataFrame) -> dict[str, float
 
 
 def _by_lead(steps: pd.DataFrame) -> pd.DataFrame:
-    errors = pd.DataFrame({"nrmse": steps.error**2, "nmae": steps.error.abs(), "pinball": steps.pinball})
-    groups = errors.groupby(((steps.time - steps.issued_at) // HOUR).rename("lead_hours"))
-    means = groups.mean()
-    return means.assign(nrmse=np.sqrt(means.nrmse), steps=groups.size()).reset_index()
+    leads, lead = np.unique((seconds(steps.time) - seconds(steps.issued_at)) // 3600, return_inverse=True)
+    counts, error = np.bincount(lead), steps.error.to_numpy()
+    squared, absolute, pinball = (np.bincount(lead, each) / counts for each in (error**2, abs(error), steps.pinball))
+    means = {"nrmse": np.sqrt(squared), "nmae": absolute, "pinball": pinball}
+    return pd.DataFrame({"lead_hours": leads} | means | {"steps": counts})
 
 
 def _reliability(steps: pd.DataFrame, by_level: np.ndarray) -> pd.DataFrame:

@@ -54,16 +54,17 @@ def scored_method(scores: Container[str], wanted: str) -> str:
 
 def reserve_scores(steps: pd.DataFrame) -> dict[str, float]:
     """Of one node and method, from `measured_steps`."""
-    scored, sold = steps[~steps.flagged], sold_blocks(steps)
-    by_block = scored.groupby("block").max()
+    sold, scored = sold_blocks(steps), ~steps.flagged.to_numpy()
+    block, band, short, short_n1 = (steps[name].to_numpy()[scored] for name in ("block", "band", "short", "short_n1"))
+    failed = _largest_by(block, short)
     return {
-        "mean": scored.band.mean(),
-        "availability": 1 - scored.short.mean(),
-        "availability_all_hours": 1 - steps.short.mean(),
-        "under_fulfilment": scored.short.mean(),
-        "failed_blocks": by_block.short.mean(),
-        "failed_offered_blocks": by_block.short[by_block.band > 0].mean(),
-        "failed_blocks_n1": by_block.short_n1.mean(),
+        "mean": _mean(band),
+        "availability": 1 - _mean(short),
+        "availability_all_hours": 1 - _mean(steps.short.to_numpy()),
+        "under_fulfilment": _mean(short),
+        "failed_blocks": _mean(failed),
+        "failed_offered_blocks": _mean(failed[_largest_by(block, band) > 0]),
+        "failed_blocks_n1": _mean(_largest_by(block, short_n1)),
         "sold_blocks": sold.count,
         "failed_sold_blocks": sold.share,
         "failed_sold_blocks_low": sold.low,
@@ -97,13 +98,27 @@ def measured_steps(blocks: pd.DataFrame, node: pd.DataFrame, capacity: float, st
 def sold_blocks(steps: pd.DataFrame) -> SoldBlocks:
     """Failures come in spells, so whole days are resampled. The interval is never narrower than that of independent
     blocks (Clopper and Pearson, 1934), which also bounds a period without a failure."""
-    sold = steps[~steps.wrong & (steps.band >= LEAST_SOLD - 1e-9)].groupby("block")[["day", "short"]].max()
-    count, failed = len(sold), int(sold.short.sum())
+    sold = ~steps.wrong.to_numpy() & (steps.band.to_numpy() >= LEAST_SOLD - 1e-9)
+    day, short = (_largest_by(steps.block.to_numpy()[sold], steps[name].to_numpy()[sold]) for name in ("day", "short"))
+    count, failed = len(short), int(short.sum())
     if not count:
         return SoldBlocks(0, np.nan, np.nan, np.nan)
-    days = sold.groupby("day").short.agg(["sum", "size"]).to_numpy()
+    _, day = np.unique(day, return_inverse=True)
+    days = np.column_stack([np.bincount(day, short), np.bincount(day)])
     drawn = days[np.random.default_rng(0).integers(len(days), size=(DRAWS, len(days)))].sum(axis=1)
     low, high = np.quantile(drawn[:, 0] / drawn[:, 1], [0.05, 0.95])
     low = min(low, betaincinv(failed, count - failed + 1, 0.05) if failed else 0)
     high = max(high, betaincinv(failed + 1, count - failed, 0.95) if failed < count else 1)
     return SoldBlocks(count, failed / count, float(low), float(high))
+
+
+def _largest_by(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Of values that are never negative. A fleet has thousands of small tables, for which pandas is slow."""
+    names, position = np.unique(groups, return_inverse=True)
+    largest = np.zeros(len(names))
+    np.maximum.at(largest, position, values.astype(float))
+    return largest
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if len(values) else np.nan

@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 
 from helpers import DAY, ISSUE_TIME, TWO_HORIZONS, restable, simulate, table_of, utc, with_market
 from restable_forecast.features import shelf
-from restable_forecast.forecasting import batches
+from restable_forecast.forecasting import batches, processes
 from restable_forecast.inputs.ingest import ingest
 
 # Two far regions, in turns.
@@ -59,6 +59,13 @@ def test_batches_forecast_as_well_as_one_and_the_same_live_as_in_a_backtest(flee
         live = table_of(issue := fleet.forecast(day, "stack"))
         assert_frame_equal(live, table_of(batched, model="stack", issued_at=live.issued_at[0]))
     assert issue.record["fallbacks"] == ["older_run"]
+
+
+def test_worker_processes_give_the_same(project, monkeypatch):
+    alone = project.copy("alone").save().backtest(models=["qlr"]).forecasts
+    monkeypatch.setattr(processes, "LEAST_PLANTS", 1)
+    monkeypatch.setattr("restable_forecast.forecasting.fit._outcome", None)  # so this process could not have done it
+    assert_frame_equal(project.backtest(models=["qlr"]).forecasts, alone)
 
 
 def test_direct_starts_no_prefect_and_gives_the_same(project):

@@ -40,7 +40,8 @@ def test_scores_agree_with_the_scores_package_and_leave_out_what_they_must():
     keys = {"issued_at": times.floor("D"), "time": times, "node": "tso/t", "model": "m"}
     forecasts = pd.DataFrame(quantiles, columns=QUANTILE_COLUMNS).assign(**keys)
     reserve = pd.DataFrame(columns=["model", "node", "method"])
-    observations = observe(config_of(), production).without("pv_at_night")
+    observations = observe(config_of(), production)
+    del observations.flags["pv_at_night"]  # these random values pay no heed to the sun
     result = evaluate([Lineup(config_of(), [forecasts[:70], forecasts[70:]], reserve, observations)])
     found = result.scores.set_index("metric").value
 

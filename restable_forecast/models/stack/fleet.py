@@ -95,19 +95,23 @@ class Technology:
 
     def predict(self, group: Group, pool: Executor) -> dict[str, pd.DataFrame]:
         expected = dict(zip(group.plants, pool.map(partial(self._expected, group), group.plants), strict=True))
-        return dict(zip(group.plants, pool.map(partial(self._forecast, group, expected), group.plants), strict=True))
+        situations = {name: self.situations(group, expected, name) for name in group.plants}
+        lit = {name: _lit(plant) for name, plant in group.plants.items()}
+        # All plants at once, since a call costs more than a day of steps.
+        together = Situations.joined([own[lit[name]] for name, own in situations.items()])
+        knots = np.mean(list(pool.map(lambda spread: spread.predict(together), self.spreads)), axis=0)
+        forecasts, ends = {}, np.cumsum([rows.sum() for rows in lit.values()])
+        for (name, plant), own in zip(group.plants.items(), np.split(knots, ends[:-1]), strict=True):
+            quantiles = np.zeros((len(plant.steps), len(KNOTS)))
+            quantiles[lit[name]] = own
+            forecasts[name] = self._per_unit(plant, situations[name].expected, quantiles)
+        return forecasts
 
     def _expected(self, group: Group, name: str) -> np.ndarray:
         table, _ = with_neighbours(group.inputs, name, self.plants[name].neighbours)
         expected, lit = np.full(len(table), np.nan), _lit(group.plants[name])
         expected[lit] = self.plants[name].expected.predict(table[lit])
         return expected
-
-    def _forecast(self, group: Group, expected: dict[str, np.ndarray], name: str) -> pd.DataFrame:
-        situations, lit = self.situations(group, expected, name), _lit(group.plants[name])
-        quantiles = np.zeros((len(lit), len(KNOTS)))
-        quantiles[lit] = np.mean([spread.predict(situations[lit]) for spread in self.spreads], axis=0)
-        return self._per_unit(group.plants[name], situations.expected, quantiles)
 
     def out_of_fold(self, group: Group, lessons: dict[str, Lesson], name: str) -> pd.DataFrame:
         plant, situations = group.plants[name], self.situations(group, _expected_of(lessons), name)
@@ -141,9 +145,8 @@ class Technology:
     def _per_unit(self, plant: Examples, expected: np.ndarray, quantiles: np.ndarray) -> pd.DataFrame:
         """From shares of the envelope to shares of the capacity."""
         envelope = self.plants[plant.plants[0].id].envelope(plant) * plant.ceiling
-        table = PlantForecast(np.ones(len(envelope)), expected, quantiles).times(envelope).as_predictors()
-        table.loc[~plant.has_weather] = np.nan
-        return table.clip(upper=1).round(6).astype(np.float32)
+        factor = np.where(plant.has_weather, envelope, np.nan)
+        return PlantForecast(np.ones(len(envelope)), expected, quantiles).times(factor).as_predictors()
 
 
 def fit_technology(group: Group, pool: Executor) -> tuple[Technology, dict[str, pd.DataFrame]]:

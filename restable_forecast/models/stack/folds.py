@@ -3,16 +3,15 @@
 import numpy as np
 
 from ...features.examples import Examples
+from ...portfolio.calendar import seconds
 
 FOLDS = 4
 
 
 def day_numbers(examples: Examples) -> np.ndarray:
     """A number shared by the steps of one group, as a rule a delivery day, of one issue."""
-    steps = examples.steps
-    return (
-        np.cumsum(((steps.issued_at != steps.issued_at.shift()) | (steps.group != steps.group.shift())).to_numpy()) - 1
-    )
+    issues, groups = seconds(examples.steps.issued_at), examples.steps.group.to_numpy()
+    return np.cumsum(np.r_[False, (issues[1:] != issues[:-1]) | (groups[1:] != groups[:-1])])[: len(issues)]
 
 
 def folds_of(examples: Examples, usable: np.ndarray) -> np.ndarray:

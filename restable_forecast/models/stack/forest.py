@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from sklearn.ensemble import ExtraTreesRegressor
 
 SETTINGS = {"n_estimators": 40, "min_samples_leaf": 8, "max_features": 0.4}
+CHUNK = 5000  # rows
 BINS = 80  # of equal width, and as many of equal count: dawn and dusk need the finer ones
 
 
@@ -22,6 +23,9 @@ class Forest:
     edges: np.ndarray  # the first bin has no width: it holds the zeros
 
     def quantiles(self, table: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        return np.vstack([self._quantiles(table[at : at + CHUNK], levels) for at in range(0, len(table), CHUNK)])
+
+    def _quantiles(self, table: np.ndarray, levels: np.ndarray) -> np.ndarray:
         leaves = self.trees.apply(table) + self.first_nodes
         rows = np.arange(len(table))
         reached = csr_array(

@@ -8,7 +8,7 @@ import pandas as pd
 
 KNOTS = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99])  # the levels that are learned
 LOWEST, LOW, MEDIAN, HIGH = np.searchsorted(KNOTS, [0.01, 0.05, 0.5, 0.95])
-_KNOT_COLUMNS = [str(level) for level in KNOTS]
+_COLUMNS = pd.Index(["envelope", "expected", *map(str, KNOTS)])
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,9 @@ class PlantForecast:
         )
 
     def as_predictors(self) -> pd.DataFrame:
+        """Per unit of capacity."""
         values = np.column_stack([self.envelope, self.expected, self.quantiles])
-        return pd.DataFrame(values, columns=["envelope", "expected", *_KNOT_COLUMNS])
+        return pd.DataFrame(values.clip(max=1).round(6).astype(np.float32), columns=_COLUMNS)
 
     @classmethod
     def from_predictors(cls, table: pd.DataFrame) -> Self:

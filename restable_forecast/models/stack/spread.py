@@ -31,6 +31,10 @@ class Situations:
     def __getitem__(self, rows: np.ndarray) -> "Situations":
         return Situations(self.expected[rows], self.context[rows])
 
+    @classmethod
+    def joined(cls, parts: list["Situations"]) -> "Situations":
+        return cls(np.concatenate([part.expected for part in parts]), np.vstack([part.context for part in parts]))
+
     @property
     def table(self) -> np.ndarray:
         return np.column_stack([self.expected, self.context])

@@ -1,6 +1,7 @@
 """A node's predictors: its plants' forecasts, summed by technology."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,6 +12,11 @@ from ..climatology import Climatology
 from .folds import shifted_rows
 from .heard import Heard
 from .plant import HIGH, KNOTS, LOW, MEDIAN, PlantForecast
+
+
+@cache
+def _knot_weights(level: float) -> np.ndarray:
+    return np.array([np.interp(ndtri(level), ndtri(KNOTS), unit) for unit in np.eye(len(KNOTS))])
 
 
 @dataclass(frozen=True)
@@ -25,8 +31,7 @@ class Sums:
         return Sums(*(values[rows] for values in vars(self).values()))
 
     def at(self, level: float) -> np.ndarray:
-        weights = [np.interp(ndtri(level), ndtri(KNOTS), unit) for unit in np.eye(len(KNOTS))]
-        return self.quantiles @ weights
+        return self.quantiles @ _knot_weights(level)
 
     def least_in(self, windows: np.ndarray) -> "Sums":
         """For each row of step numbers, its weakest step, and how much stronger the others are."""
