@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 import surface
+from feeders import feeder
 from helpers import (
     ROOT,
     SETTINGS,
@@ -39,6 +40,8 @@ def readers_folder(tmp_path, monkeypatch):
     project = simulate(tmp_path, hours=240, every=3, runs="24h", horizons=TWO_HORIZONS, model="qlr")
     with_market(project)
     field_test(utc("2024-04-02 09:00")).to_csv(tmp_path / "test.csv", index=False)
+    feeder((0.45, 0.85, 0.7, 0.6, 0.5, 0.8)).to_csv(tmp_path / "feeder.csv", index=False)
+    monkeypatch.setattr("restable_forecast.grid.fit.RANDOM_STARTS", 0)
     monkeypatch.chdir(tmp_path)
     yield
     MODELS.pop("neighbours", None)
@@ -47,7 +50,7 @@ def readers_folder(tmp_path, monkeypatch):
 def test_the_commands_run(readers_folder, command, prefect_api):
 
     # These run until stopped, or need a service: each has a test of its own.
-    elsewhere = {"serve", "demo", "--dask", "read"}
+    elsewhere = {"serve", "demo", "--dask", "read", "control"}
     for words in commands():
         status, _, errors = command(*words, *["--help"] * bool(elsewhere.intersection(words)))
         assert status == (words[0] == "status"), (words, errors)
