@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ..config import Plant
+from ..config.control import Control
 from ..inputs.tables.units import POWER
 from .drivers import Driver, driver_for
 
@@ -24,10 +25,10 @@ class Answer(NamedTuple):
 class Line(threading.Thread):
     """Only the newest order counts: one that a slow plant has not taken yet is dropped."""
 
-    def __init__(self, plant: Plant, revert_seconds: int) -> None:
+    def __init__(self, plant: Plant, settings: Control) -> None:
         assert plant.link
         super().__init__(daemon=True)
-        self.plant, self.link, self.revert_seconds = plant, plant.link, revert_seconds
+        self.plant, self.link, self.settings = plant, plant.link, settings
         self.connect = driver_for(plant.link.protocol)
         self.driver: Driver | None = None
         self.answer = Answer()
@@ -52,7 +53,8 @@ class Line(threading.Thread):
 
     def run(self) -> None:
         while not self._ending.is_set():
-            self._wake.wait()
+            if not self._wake.wait(self.settings.stale.total_seconds() + 1) and self.limited:
+                self._attempt("write", self._lift)  # the loop hangs
             self._wake.clear()
             if self._orders and not self._ending.is_set():
                 self._attempt("write", self._write)
@@ -97,9 +99,11 @@ class Line(threading.Thread):
             self._lift(driver)
             return
         # In this order a limit is never in force without its timer, and no old limit is ever enabled.
+        if not (timer := driver.points.get("revert")) and not self.link.watchdog:
+            raise LookupError("it has no revert timer. Set `link.watchdog: true` if it lifts its limit by itself")
+        if timer:
+            driver.write("revert", math.ceil(self.settings.revert.total_seconds() / timer.scale))
         self.limited = True
-        if timer := driver.points.get("revert"):
-            driver.write("revert", self.revert_seconds / timer.scale)
         highest = min(self.plant.capacity_mw, driver.full_mw or math.inf)
         driver.write("limit", min(max(limit_mw, 0), highest) / self._mw_per_count(driver, "limit"))
         if "enable" in driver.points:
@@ -115,5 +119,4 @@ class Line(threading.Thread):
         finally:
             if "enable" in driver.points:
                 driver.write("enable", 0)
-                self.limited = False
         self.limited = False

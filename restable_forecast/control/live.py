@@ -14,9 +14,11 @@ import numpy as np
 import pandas as pd
 
 from ..config import Config, Layout, Plant
+from ..config.control import Control
 from ..delivery.products import PRODUCTS
-from ..errors import InputError, listed
+from ..errors import listed
 from ..store.files import csv_text
+from .checks import check_band, check_links
 from .drivers import TIMEOUT
 from .line import LIFT_SECONDS, Line
 from .loop import Pool, Readings, Step, at_rest, is_plausible, pool_of, step
@@ -24,7 +26,7 @@ from .trial import Outcome, Request, judge, keep_earlier_test, plants_of, record
 
 log = logging.getLogger(__name__)
 READ_AHEAD = 0.4  # seconds before each step, the plants are read
-MOST_PLANTS = 500
+FIRST_CONTACT_SECONDS = 30
 Show = Callable[[pd.Series, dict[str, float]], None]  # a row of the record, and the limits
 
 
@@ -40,20 +42,21 @@ class Run:
 
 
 def control(config: Config, request: Request, layout: Layout, folder: Path, arm: bool, show: Show) -> Run:
-    plants = plants_of(config, request.node)
-    _check_links(config, plants, arm)
+    plants = plants_of(config, request.node, joined=True)
+    check_links(config, plants, arm)
     signal = signal_of(config, request, layout, pd.Timestamp(0, tz="UTC"))
     # Unarmed, the plants do not follow, and a controller would only wind up.
     settings = config.control if arm else config.control.model_copy(update={"controller": "direct"})
     ratings = {plant.id: plant.capacity_mw for plant in plants}
     pool = pool_of(ratings, request.band_mw, PRODUCTS[request.product], settings)
     run = Run()
-    with _interruptible() as stop, _lines(plants, round(settings.revert.total_seconds()), run) as lines:
-        _first_contact(pool, lines)
+    with _interruptible(run), _lines(plants, settings, run) as lines:
+        _first_contact(pool, lines, run)
+        check_band(pool, _readings(lines), arm)
         keep_earlier_test(folder)
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / "delivery.csv").open("w") as record, (folder / "plants.csv").open("w", encoding="utf-8") as each:
-            for second, now, readings, made in _cycles(pool, lines, signal.setpoint_mw.tolist(), arm, stop, run):
+            for second, now, readings, made in _cycles(pool, lines, signal.setpoint_mw.tolist(), arm, run):
                 _append(each, _by_plant(pool, now, readings, made))
                 if second >= 0:
                     row = record_of(
@@ -62,57 +65,27 @@ def control(config: Config, request: Request, layout: Layout, folder: Path, arm:
                     _append(record, row)
                     run.seconds += 1
                     show(row.iloc[0], dict(zip(pool.plants, made.limits, strict=True)))
-        run.interrupted = stop.is_set()
     if arm and run.seconds and not pd.read_csv(folder / "delivery.csv").dropna().empty:
         run.outcome = judge(config, request, pool, signal, folder, run.remarks)
     return run
 
 
-def _check_links(config: Config, plants: list[Plant], arm: bool) -> None:
-    if len(plants) > MOST_PLANTS:
-        raise InputError(f"{config.path}: the node has {len(plants)} plants; one loop drives {MOST_PLANTS}. Divide it.")
-    if unlinked := [plant.id for plant in plants if not plant.link]:
-        raise InputError(
-            f"{config.path}, plants: no `link` for {listed(unlinked)}. Add one, or use `restable rehearse`."
-        )
-    links = {plant.id: plant.link for plant in plants if plant.link}
-    owners: dict[object, str] = {}
-    for plant, link in links.items():
-        limit = link.points.limit
-        if (other := owners.setdefault((link.address, link.device, limit and limit.at), plant)) != plant:
-            raise InputError(f"{config.path}, plants: {other} and {plant} have the same link. Give each its own.")
-    timeless = [
-        plant
-        for plant, link in links.items()
-        if not (link.watchdog or link.points.revert or (link.protocol == "sunspec" and not link.points.limit))
-    ]
-    if timeless:
-        problem = (
-            f"{config.path}, plants: after a crash, nothing would lift the limit of {listed(timeless)}. Give "
-            "`link.points.revert`, or `link.watchdog: true` if the plant does so by itself."
-        )
-        if arm:
-            raise InputError(problem)
-        log.warning(problem)
-
-
 @contextmanager
-def _interruptible() -> Iterator[threading.Event]:
+def _interruptible(run: Run) -> Iterator[None]:
     """A signal only asks for the end, so that not even a second one can cut the lifting of the limits short."""
-    stop = threading.Event()
     names = ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
     numbers = [getattr(signals, name) for name in names if hasattr(signals, name)]
-    before = {number: signals.signal(number, lambda *_: stop.set()) for number in numbers}
+    before = {number: signals.signal(number, lambda *_: setattr(run, "interrupted", True)) for number in numbers}
     try:
-        yield stop
+        yield
     finally:
         for number, handler in before.items():
             signals.signal(number, handler)
 
 
 @contextmanager
-def _lines(plants: list[Plant], revert_seconds: int, run: Run) -> Iterator[list[Line]]:
-    lines = [Line(plant, revert_seconds) for plant in plants]
+def _lines(plants: list[Plant], settings: Control, run: Run) -> Iterator[list[Line]]:
+    lines = [Line(plant, settings) for plant in plants]
     for line in lines:
         line.start()
     try:
@@ -145,11 +118,15 @@ def _why_out(line: Line) -> str:
     )
 
 
-def _first_contact(pool: Pool, lines: list[Line]) -> None:
+def _first_contact(pool: Pool, lines: list[Line], run: Run) -> None:
+    """It waits briefly for all plants, and longer for the first."""
     for line in lines:
         line.poll()
-    deadline = time.monotonic() + 2 * TIMEOUT
-    while time.monotonic() < deadline and not all(line.faults or line.answer.heard > -np.inf for line in lines):
+    start = time.monotonic()
+    while not run.interrupted and not all(line.faults or line.answer.heard > -np.inf for line in lines):
+        usable = is_plausible(pool.ratings, _readings(lines)).any()
+        if time.monotonic() - start > (2 * TIMEOUT if usable else FIRST_CONTACT_SECONDS):
+            break
         time.sleep(0.02)
     if not is_plausible(pool.ratings, _readings(lines)).any():
         causes = listed([f"{line.plant.id} ({_why_out(line)})" for line in lines], 3)
@@ -162,7 +139,7 @@ def _first_contact(pool: Pool, lines: list[Line]) -> None:
 
 
 def _cycles(
-    pool: Pool, lines: list[Line], setpoints: list[float], arm: bool, stop: threading.Event, run: Run
+    pool: Pool, lines: list[Line], setpoints: list[float], arm: bool, run: Run
 ) -> Iterator[tuple[int, pd.Timestamp, Readings, Step]]:
     """Each second of the lead-in and the test. One that this process slept through is skipped, never caught up."""
     memory, troubles = at_rest(pool), dict[str, str]()
@@ -175,7 +152,8 @@ def _cycles(
         if time.monotonic() > due + 1 - READ_AHEAD:
             run.late += arm
             continue
-        if stop.wait(due - READ_AHEAD - time.monotonic()):
+        time.sleep(max(0, due - READ_AHEAD - time.monotonic()))
+        if run.interrupted:
             return
         for line in lines:
             line.poll()

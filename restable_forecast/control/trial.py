@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from ..delivery.products import PRODUCTS
 from ..delivery.seconds import held
 from ..delivery.setpoints import fcr_setpoint
 from ..delivery.verdict import Options, ProductName, Verdict
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..inputs.tables.delivery import read_signal
 from ..operation.verify import verify_file
 from ..portfolio.calendar import seconds
@@ -26,7 +27,7 @@ from .loop import Pool
 log = logging.getLogger(__name__)
 PROTOCOL_HZ, PROTOCOL_MINUTES = (50, 49.8, 50, 50.2, 50), (20, 15, 15, 15, 10)
 MOST_DAYS = 7
-LEAST_KPI = 0.98
+SPARE = 0.02  # the share of the seconds that may fail, or be missing
 
 
 class Request(Section):
@@ -42,11 +43,14 @@ class Outcome:
     failures: list[str]  # why the band was not delivered; empty if it was
 
 
-def plants_of(config: Config, node: str) -> list[Plant]:
-    members = set(members_of(config, node))
-    found = [plant for plant in config.plants if plant.id in members and (plant.leaves or date.max) > date.today()]
-    if not found:
-        raise InputError(f"{config.path}: every plant of {node} has left. Choose another node.")
+def plants_of(config: Config, node: str, joined: bool = False) -> list[Plant]:
+    """Those that have not left. One that is yet to join may be rehearsed, but is not ours to curtail."""
+    members, today = set(members_of(config, node)), date.today()
+    found = [plant for plant in config.plants if plant.id in members and (plant.leaves or date.max) > today]
+    if not (found := [plant for plant in found if not joined or (plant.joins or date.min) <= today]):
+        raise InputError(
+            f"{config.path}: {node} has no plant today. Check `joins` and `leaves`, or choose another node."
+        )
     return found
 
 
@@ -121,20 +125,30 @@ def judge(
         causes.append(f"{request.signal}: the signal is stale for {silent:,} seconds, in which nothing was activated.")
     options = Options(product=request.product, prequalified_mw=request.band_mw)
     verdict = verify_file(folder / "delivery.csv", Layout(timezone=config.timezone), options, folder, remarks=causes)
-    kpis = verdict.kpis
-    failures = [
-        f"The {name.replace('_', ' ')} is {kpis[name]:.1%}, below {LEAST_KPI:.0%}."
-        for name in ("activation_quality", "provision_availability")
-        if kpis[name] is not None and kpis[name] < LEAST_KPI
-    ]
-    failures += kpis["prequalification"]["reasons"] if kpis["prequalification"]["passed"] is False else []
-    if failures and not causes:
+    failures = _shortcomings(verdict.kpis)
+    if len(record) < (1 - SPARE) * len(signal):
+        failures.append(f"Only {len(record):,} of the test's {len(signal):,} seconds were run.")
+    elif failures and not causes:
         full = PRODUCTS[request.product].full_activation
         failures.append(
             f"There was power enough. So the plants do not follow within {full} s, or stray more than a band of "
             f"{request.band_mw:g} MW tolerates. Try a larger `offset`, `margin_mw` or `smoothing` in `control`."
         )
     return Outcome(verdict, failures)
+
+
+def _shortcomings(kpis: dict[str, Any]) -> list[str]:
+    found = [
+        f"The {name.replace('_', ' ')} is {kpis[name]:.1%}, below {1 - SPARE:.0%}."
+        for name in ("activation_quality", "provision_availability")
+        if kpis[name] is not None and kpis[name] < 1 - SPARE
+    ]
+    if (test := kpis["prequalification"])["passed"] is not None:
+        return found + test["reasons"]
+    if (missing := kpis["seconds"]["left_out"]) > SPARE * kpis["seconds"]["judged"]:
+        found.append(f"{missing:,} seconds could not be judged.")
+    late = [step["time"] for step in kpis["activation_times"] if step["kind"] == "activation" and not step["in_time"]]
+    return found + [f"The set point of {listed(late, 3)} was not reached in time."] * bool(late)
 
 
 def _lack_of_power(pool: Pool, record: pd.DataFrame) -> list[str]:

@@ -10,6 +10,7 @@ from .products import TOLERANCE_MW, Product
 from .setpoints import stretches
 
 LEAST_PERMITTED = 0.95
+MOST_AT_REST = 0.5  # of the prequalified power; tolerances follow each phase's mean, and would excuse any
 REACTION = 0.01  # of the prequalified power, for a movement to count as a reaction
 
 
@@ -45,6 +46,10 @@ def prequalify(series: pd.DataFrame, product: Product, power: float | None = Non
     permitted, tolerated = zip(*(_within_areas(phase, product, power) for phase in phases), strict=True)
     for before, phase, passed in zip([None, *phases], phases, tolerated, strict=False):
         reasons += _too_slow(before, phase, product, power) if before else []
+        if not phase.setpoint and abs(phase.mean) > MOST_AT_REST * power:
+            reasons.append(
+                f"In the phase from {phase.start} nothing is called, but {phase.mean:.3f} MW stay activated."
+            )
         if not passed.all():
             reasons.append(f"{(~passed).sum()} values of the phase from {phase.start} are outside the tolerated area.")
     if (share := np.concatenate(permitted).mean()) < LEAST_PERMITTED:

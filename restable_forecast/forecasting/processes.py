@@ -1,6 +1,7 @@
 """Worker processes for the largest portfolios on one machine. Threads share one interpreter, which then limits them."""
 
 import functools
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -25,6 +26,7 @@ def worker_processes(job: Job, spans_machines: bool) -> Iterator[Callable[[Work]
         ProcessPoolExecutor,  # unlike Python's own, it does not run the user's script again
     )
 
+    warnings.filterwarnings("ignore", "A worker stopped while")  # one that has grown is replaced, and loses no task
     with ProcessPoolExecutor(cores(), timeout=60) as pool:  # workers that lose their parent end by the timeout
         yield lambda work: functools.wraps(work)(lambda *arguments: pool.submit(_run, work, arguments).result())
 

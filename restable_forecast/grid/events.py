@@ -106,7 +106,10 @@ def _check_powers(source: str, events: list[Event], training: list[Event]) -> No
     if not 0.005 < (size := max(np.nanmax(np.abs(event.power)) for event in training)) < 5:
         raise InputError(f"{source}: the power reaches {size:.3g} times --base-mva. Give the feeder's rating in MVA.")
     for event in events:
-        drift = ranges(event.power[: max(1, _onset(event) * 3 // 4)]) / spans
+        before = event.power[: max(1, _onset(event) * 3 // 4)]
+        before = before[~np.isnan(before)]
+        quarters = np.array([part.mean() for part in np.array_split(before, min(4, len(before)))])  # without the noise
+        drift = ranges(quarters) / spans
         if drift.max() > STEADY_POWER:
             problem = (
                 f"{source}, event {event.name}: does not start at rest: before the dip its power moves by "

@@ -13,8 +13,9 @@ from restable_forecast.control.line import Line
 
 
 @contextmanager
-def line_to(plant):
-    line = Line(Config(**portfolio_of([plant])).plants[0], 60)
+def line_to(plant, **control):
+    config = Config(**portfolio_of([plant], **control))
+    line = Line(config.plants[0], config.control)
     line.start()
     try:
         yield line
@@ -124,3 +125,26 @@ def test_a_plant_in_fault_has_stopped():
         plant.set(St=7)
         heard(line)
         assert line.answer.stopped
+
+
+def test_a_lift_is_tried_until_the_limit_is_full_again():
+    with SunSpec() as plant:
+        with line_to(plant) as line:
+            deliver(line, 0)
+            write, refusals = plant.write, ["limit"]
+            plant.write = lambda role, value: bool(refusals.remove(role)) if role in refusals else write(role, value)
+        assert (refusals, plant.enable, plant.limit) == ([], 0, 10_000)
+
+
+def test_a_loop_that_hangs_loses_its_limits():
+    with SunSpec() as plant, line_to(plant, stale="1s") as line:
+        deliver(line, 1)
+        until(lambda: (plant.enable, plant.limit) == (0, 10_000))
+
+
+def test_a_plant_without_a_timer_gets_no_limit():
+    with SunSpec() as plant, line_to(plant) as line:
+        plant.set(WMaxLimPct_RvrtTms=0xFFFF)
+        line.order(1, 0)
+        until(lambda: "no revert timer" in line.faults.get("write", ""))
+    assert plant.writes == []

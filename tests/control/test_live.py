@@ -74,7 +74,7 @@ def test_an_interruption_lifts_the_limits_and_keeps_the_record(tmp_path, number)
             process.stdout.readline(), process.stdout.readline()
             assert plant.enable
             process.send_signal(number)
-            assert "Traceback" not in process.communicate()[1]
+            assert "of the test's 600 seconds were run" in process.communicate()[0]
         assert (process.returncode, plant.enable, plant.limit) == (130, 0, 10_000)
     assert len(pd.read_csv(tmp_path / "out/delivery.csv")) >= 2
 
@@ -88,6 +88,13 @@ def test_an_interruption_lifts_the_limits_and_keeps_the_record(tmp_path, number)
         (lambda plants: plants[0]["link"].pop("device"), 2, "unit identifier"),
         (lambda plants: plants[0]["link"]["points"]["power"].pop("unit"), 2, "points.power: needs a unit"),
         (lambda plants: plants[0]["link"]["points"].pop("revert"), 2, "nothing would lift the limit of p0"),
+        (lambda plants: plants[0]["link"]["points"]["limit"].update(scale=0.001), 2, "does not fit uint16"),
+        (
+            lambda plants: [plants[0]["link"]["points"][role].update(scale=0.01) for role in ("power", "available")],
+            2,
+            "needs 4 MW",
+        ),
+        (lambda plants: plants[0].update(joins="2999-01-01"), 2, "has no plant today"),
         (lambda plants: plants.append(plants[0] | {"id": "twin"}), 2, "p0 and twin have the same link"),
         (lambda plants: plants[0]["link"]["points"]["power"].update(unit="MW"), 1, "Check the points' `unit`"),
         (lambda plants: plants[0]["link"].update(protocol="sunspec"), 1, "no SunSpec marker"),

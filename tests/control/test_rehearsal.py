@@ -102,6 +102,12 @@ def test_a_band_that_is_too_wide_fails_and_says_why(rehearse):
     assert "The simulated delivery failed" in said
 
 
+def test_slow_or_absent_plants_fail_also_where_the_channel_excuses_them(rehearse):
+    assert "was not reached in time" in rehearse(product="mfrr", simulation={"take_up": "1h", "gusts": 0})[1]
+    dropouts = [{"plant": f"p{n}", "fault": "link_lost", "after": "70min", "length": "1h"} for n in range(4)]
+    assert "291 seconds could not be judged" in rehearse(product="mfrr", simulation={"dropouts": dropouts})[1]
+
+
 @pytest.mark.parametrize("fault", ["link_lost", "limit_ignored", "tripped"])
 def test_the_others_make_up_for_a_dropout(rehearse, fault):
     simulation = {"dropouts": [{"plant": "p1", "fault": fault, "after": "52min", "length": "10min"}]}

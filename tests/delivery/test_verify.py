@@ -277,3 +277,9 @@ def test_the_command_names_bad_input_and_starts_no_prefect(tmp_path, command):
     record(PROTOCOL, PROTOCOL).drop(columns="available_power_mw").to_csv(path, index=False)
     status, _, errors = command("verify", path, "--product", "fcr", "--out", tmp_path)
     assert (status, "no column 'available_power_mw'" in errors) == (2, True)
+
+
+def test_a_pool_that_never_lets_go_is_not_prequalified():
+    stuck = pd.Series(10 * PROTOCOL).replace(0, np.nan).ffill().fillna(0).to_numpy()
+    reasons = verify(record(10 * PROTOCOL, stuck), "fcr").kpis["prequalification"]["reasons"]
+    assert ["stay activated" in reason for reason in reasons] == [True, True]

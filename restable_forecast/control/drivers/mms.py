@@ -1,5 +1,7 @@
 """IEC 61400-25 over MMS. A point with a functional constraint, like `[SP]`, is written; any other is operated."""
 
+import re
+
 from open61850.data import BitStringData, BoolData, FloatData, IECData, IntData, StructureData, UIntData
 from open61850.mms import DataAccessError, MmsClient, operate
 from open61850.mms.control import read_ctl_model
@@ -7,6 +9,8 @@ from open61850.quality import Quality
 
 from ...config.links import Link
 from . import TIMEOUT, typed
+
+_VALUE = r"\.(mag\.[fi]|instMag\.[fi]|stVal)\["  # its quality lies beside it
 
 
 class Connection:
@@ -20,7 +24,7 @@ class Connection:
     def read(self, roles: list[str]) -> list[float]:
         names = [self.points[role].at for role in roles]
         names = [name if "[" in name else name + ("[ST]" if name.endswith(".stVal") else "[MX]") for name in names]
-        qualities = [f"{name.partition('.mag.')[0]}.q[MX]" for name in names if ".mag." in name]
+        qualities = [re.sub(_VALUE, ".q[", name) for name in names if re.search(_VALUE, name)]
         answers = self.client.read_many(names + qualities)
         for name, answer in zip(qualities, answers[len(names) :], strict=True):
             if isinstance(answer, BitStringData) and (quality := Quality.from_bitstring(answer)).validity != "good":

@@ -58,6 +58,8 @@ class Connection(modbus.Connection):
             if not (watts := self._implemented("full") or self._implemented("rated")):
                 raise LookupError("its SunSpec models have no WMax, of which a limit is a share. Give `points.limit`")
             self.full_mw = watts / 1e6
+        if "revert" not in link.given and self._implemented("revert") in (None, 0xFFFF, 0xFFFFFFFF):
+            self.points.pop("revert", None)
         self.reverts_to_a_limit = self._implemented("reverted_limit") is not None
 
     def _implemented(self, role: str) -> float | None:
