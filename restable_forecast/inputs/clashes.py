@@ -18,10 +18,11 @@ def with_clashes_flagged(
     snapshot: Snapshot, table: pd.DataFrame, new: Entry, current: list[Entry]
 ) -> tuple[pd.DataFrame, Entry]:
     start, end, keys = table.time.min(), table.time.max(), KEYS[new.kind]
+    plants = set(table.plant.unique()) if "plant" in keys else set()
     for other in (other for other in current if other.key[:2] == new.key[:2] and other.overlaps(start, end)):
-        rival = snapshot.part(other, start, end)
-        if "plant" in keys and set(table.plant.unique()).isdisjoint(rival.plant.unique()):
+        if "plant" in keys and not snapshot.may_hold(other, plants):
             continue
+        rival = snapshot.part(other, start, end)
         ours, theirs = table.set_index(keys).align(rival.set_index(keys), join="inner")
         differs = ((ours - theirs).abs() > 1e-9).any(axis=1)
         if "partial" in table:  # a file that begins within a step has only a part of it

@@ -1,10 +1,8 @@
 """Reading inputs: a snapshot of the store, and the view of it that was known at an instant."""
 
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 
@@ -21,12 +19,6 @@ from .sums import Lanes, plant_of, summed
 END_OF_TIME = pd.Timestamp("2250-01-01", tz="UTC")
 
 
-@lru_cache(10_000)
-def _plants_in(part: Path) -> frozenset[str]:
-    """A part is named by its content, and never changes."""
-    return frozenset(pd.read_parquet(part, columns=["plant"]).plant.unique())
-
-
 @dataclass(frozen=True)
 class Snapshot:
     """One portfolio's inputs at one moment. Later ingests do not change what it returns."""
@@ -40,6 +32,7 @@ class Snapshot:
     renamed: dict[str, str] = field(default_factory=dict)
     lanes: Lanes = field(default_factory=dict)
     is_cut: bool = False  # whether it reads only the rows of its configuration's plants
+    _series: dict[str, frozenset[str]] = field(default_factory=dict, repr=False, compare=False)  # by part, once seen
 
     def only(self, plants: Collection[str]) -> "Snapshot":
         """As a portfolio of these plants alone."""
@@ -67,12 +60,23 @@ class Snapshot:
         whole = entry.kind == "market" or entry.renamed or (self.lanes and entry.kind == "production")
         return [plant.id for plant in self.config.plants] if self.is_cut and not whole else []
 
+    def may_hold(self, entry: Entry, series: Collection[str]) -> bool:
+        """A quick look, without which each batch and each new file would read every file of a large portfolio."""
+        if entry.renamed:
+            return True
+        if entry.part not in self._series:
+            try:
+                staged = self.staged.get(entry.part)
+                table = (
+                    pd.read_parquet(part_path(self.store, entry.part), columns=["plant"]) if staged is None else staged
+                )
+            except (OSError, ValueError):  # reading it says what is wrong
+                return True
+            self._series[entry.part] = frozenset(table.plant.unique())
+        return not self._series[entry.part].isdisjoint(series)
+
     def _concerns(self, entry: Entry) -> bool:
-        """Or each batch would open every file of a large portfolio, again and again."""
-        if entry.part not in self.staged and (plants := self._plants_asked_of(entry)):
-            with suppress(OSError, ValueError):  # reading it says what is wrong
-                return not _plants_in(part_path(self.store, entry.part)).isdisjoint(plants)
-        return True
+        return not (plants := self._plants_asked_of(entry)) or self.may_hold(entry, plants)
 
     def _stored(self, entry: Entry, start: pd.Timestamp | None, end: pd.Timestamp | None) -> pd.DataFrame:
         plants = self._plants_asked_of(entry)
