@@ -1,6 +1,7 @@
 """Stage 1: one plant's expected output, as a share of its envelope."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import lightgbm as lgb
 import numpy as np
@@ -9,20 +10,17 @@ from scipy.spatial.distance import cdist
 
 from ...features.examples import Examples
 from ..boosting import QUIET
+from .effort import Effort
 from .folds import FOLDS
 from .linear import fit_quantile
 
-TREES = 80
 BOOSTING = {
     "objective": "huber",
     "alpha": 0.1,
-    "learning_rate": 0.22,
     "num_leaves": 20,
     "min_data_in_leaf": 30,
     "feature_fraction": 0.3,
     "extra_trees": True,
-    "max_bin": 31,  # its splits are random anyway
-    "enable_bundle": False,
 }
 CENTRES, GAMMA, RIDGE, KERNEL_SHARE = 400, 0.4, 0.2, 0.45
 LEAST_ENVELOPE = 0.03
@@ -89,11 +87,19 @@ class Expected:
 
 
 def fit_expected(
-    table: np.ndarray, importance: np.ndarray, target: np.ndarray, weight: np.ndarray, fold: np.ndarray, seed: int
+    table: np.ndarray,
+    importance: np.ndarray,
+    target: np.ndarray,
+    weight: np.ndarray,
+    fold: np.ndarray,
+    seed: int,
+    effort: Effort,
 ) -> Expected:
     basis, offset = _choose_basis(table, importance, seed), float(np.average(target, weights=weight))
     kernel_weights = _fit_kernels(basis, table, target - offset, weight, fold)
-    return Expected(basis, offset, kernel_weights, _fit_trees(table, target, weight, fold, seed))
+    return Expected(
+        basis, offset, kernel_weights, _fit_trees(table, target, weight, fold, effort.expected | {"seed": seed})
+    )
 
 
 def _choose_basis(table: np.ndarray, importance: np.ndarray, seed: int) -> Basis:
@@ -125,8 +131,8 @@ def _fit_kernels(
 
 
 def _fit_trees(
-    table: np.ndarray, target: np.ndarray, weight: np.ndarray, fold: np.ndarray, seed: int
+    table: np.ndarray, target: np.ndarray, weight: np.ndarray, fold: np.ndarray, own: dict[str, Any]
 ) -> list[lgb.Booster]:
-    settings = QUIET | BOOSTING | {"seed": seed}
+    settings = QUIET | BOOSTING | own
     data = lgb.Dataset(table, target, weight=weight, params=settings)
-    return [lgb.train(settings, data.subset(np.flatnonzero(fold != n).tolist()), TREES) for n in range(FOLDS)]
+    return [lgb.train(settings, data.subset(np.flatnonzero(fold != n).tolist())) for n in range(FOLDS)]

@@ -11,12 +11,13 @@ import pandas as pd
 from ...config.machine import cores
 from ...features.examples import Examples
 from ...measurements.readings import Readings
+from .effort import Effort, effort_for
 from .expected import Envelope, Expected, fit_expected
 from .folds import FOLDS, folds_of, shifted_rows
 from .inputs import Columns, choose_neighbours, own_inputs, with_neighbours
 from .listening import Listener, fit_listener
 from .plant import KNOTS, PlantForecast
-from .spread import MOST_ROWS, Situations, Spread, fit_spread
+from .spread import Situations, Spread, fit_spread
 
 LAGS = np.arange(-3, 4)  # hours
 SMOOTHING = np.array([0, 0.05, 0.2, 0.5, 0.2, 0.05, 0])  # by lag
@@ -64,6 +65,10 @@ class Group:
 
     plants: dict[str, Examples]
     inputs: dict[str, Columns]
+
+    @property
+    def effort(self) -> Effort:
+        return effort_for(len(self.plants))
 
 
 @dataclass(frozen=True)
@@ -178,7 +183,7 @@ def _fit_plant(group: Group, name: str, neighbours: list[str], fold: np.ndarray)
     good_day = envelope(plant)[rows]
     target, weight = np.minimum(plant.output[rows] / good_day, MOST_OF_ENVELOPE), good_day / good_day.mean()
     table, importance = with_neighbours(group.inputs, name, neighbours)
-    model = fit_expected(table[rows], importance, target, weight, fold[rows], plant.config.training.seed)
+    model = fit_expected(table[rows], importance, target, weight, fold[rows], plant.config.training.seed, group.effort)
     expected = np.full(len(table), np.nan)
     for number in range(FOLDS):
         unseen = _lit(plant) & (fold == number)
@@ -191,7 +196,10 @@ def _fit_spreads(learned: Technology, group: Group, lessons: dict[str, Lesson], 
     """From a sample of all plants' steps."""
     first = next(iter(group.plants.values()))
     seed, technology = first.config.training.seed, first.plants[0].technology
-    rng, share = np.random.default_rng(seed), MOST_ROWS / sum(len(lesson.rows) for lesson in lessons.values())
+    rng, share = (
+        np.random.default_rng(seed),
+        group.effort.spread_rows / sum(len(lesson.rows) for lesson in lessons.values()),
+    )
     samples, expected_by_plant = [], _expected_of(lessons)
     for name, lesson in lessons.items():
         kept = rng.random(len(lesson.rows)) < share
@@ -203,7 +211,9 @@ def _fit_spreads(learned: Technology, group: Group, lessons: dict[str, Lesson], 
 
     def without(left_out: int) -> Spread:
         rows = half != left_out
-        return fit_spread(Situations(expected, context)[rows], target[rows], weight[rows], technology, seed + left_out)
+        return fit_spread(
+            Situations(expected, context)[rows], target[rows], weight[rows], technology, seed + left_out, group.effort
+        )
 
     return tuple(pool.map(without, range(HALVES)))
 

@@ -6,14 +6,12 @@ import lightgbm as lgb
 import numpy as np
 
 from ..boosting import QUIET
+from .effort import Effort
 from .forest import Forest, fit_forest
 from .plant import KNOTS
 
-MOST_ROWS = 48_000
-TREES = 36
 BOOSTING = {
     "objective": "quantile",
-    "learning_rate": 0.19,
     "num_leaves": 14,
     "min_data_in_leaf": 150,
     "feature_fraction": 0.5,
@@ -57,8 +55,10 @@ class Spread:
         return quantiles
 
 
-def fit_spread(situations: Situations, target: np.ndarray, weight: np.ndarray, technology: str, seed: int) -> Spread:
-    settings, table = QUIET | BOOSTING | {"seed": seed}, situations.table
+def fit_spread(
+    situations: Situations, target: np.ndarray, weight: np.ndarray, technology: str, seed: int, effort: Effort
+) -> Spread:
+    settings, table = QUIET | BOOSTING | effort.spread | {"seed": seed}, situations.table
     data = lgb.Dataset(table, target - situations.expected, weight=weight, params=settings)
-    boosters = [lgb.train(settings | {"alpha": level}, data, TREES) for level in KNOTS]
+    boosters = [lgb.train(settings | {"alpha": level}, data) for level in KNOTS]
     return Spread(boosters, fit_forest(table, target, weight, seed) if technology == "pv" else None)
