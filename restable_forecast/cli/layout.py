@@ -24,7 +24,6 @@ _SINGLE = {
     "interval": "The time between rows, like 15min.",
     "min_coverage": "The least share of a step that must be measured.",
     "run_time": "For weather without a run column: each day's run, UTC.",
-    "eur_per_unit": "For prices in another currency: what one unit of it is worth.",
 }
 _REPEATED = {
     "column": "NAME=HEADER: the file's header for one of our columns, or for a plant. Several are summed.",

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Print a file as its contract table, in CSV.", no_args_is_help=True, rich_markup_mode=None)
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...")]
 Resolution = Annotated[str | None, typer.Option(help="Average to steps of this length, like 15min.")]
+Rate = Annotated[str | None, typer.Option(help="For prices in another currency: what one unit of it is worth.")]
 
 
 def _site(text: str) -> tuple[float, float]:
@@ -101,11 +102,14 @@ def weather(
 
 @app.command(cls=Command)
 @with_layout
-def market(files: Files, layout: "Layout", resolution: Resolution = None) -> None:
+def market(files: Files, layout: "Layout", resolution: Resolution = None, eur_per_unit: Rate = None) -> None:
     """Print prices as the market table."""
+    from ..config.load import from_options
     from ..inputs.tables.market import read_market
     from ..market.activation import with_activation
     from ..store.rows import combine
 
+    rate = from_options(type(layout), {"eur_per_unit": eur_per_unit}).eur_per_unit
+    layout = layout.model_copy(update={"eur_per_unit": rate})
     tables, notes = zip(*(read_market(file, layout, _grid(resolution)) for file in files), strict=True)
     _print(with_activation(combine("market", list(tables))).sort_values("time"), [n for own in notes for n in own])

@@ -159,6 +159,12 @@ def test_cents_and_currencies(write, header, currency, per_mwh):
             price(path)
 
 
+def test_the_rate_is_a_flag_too(write):
+    path = write("time,Price (£/MWh)\n2024-01-01T00:00Z,8\n2024-01-01T01:00Z,6")
+    output = restable("read", "market", path, "--column", "day_ahead_price=#2", "--eur-per-unit", "1.25").stdout
+    assert [float(line.split(",")[1]) for line in output.splitlines()[1:]] == [10, 7.5]
+
+
 def test_several_series_are_named_and_can_be_chosen(write):
     path = write(
         "time,price,Area,Currency\n"
