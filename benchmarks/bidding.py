@@ -36,6 +36,7 @@ for name, table in {"With": prices, "Without": prices.drop(columns=prices.filter
     bids = pd.Series([best_bid(*block)[0] for block in zip(marginal, cost, strict=True)], came.index)
     for rule, bid in {
         f"{name} the forecasts": bids,
+        "The same at no cost of our own": pd.Series([best_bid(block, 0)[0] for block in marginal], came.index),
         "0.8 times yesterday": 0.8 * came.down_capacity_price.shift(6),
     }.items():
         won = bid <= came.down_marginal_price

@@ -22,5 +22,5 @@ for name, settings in {
             else SHARED / "cases/germany/trading.yaml"
         )
         run, _ = backtest(path, first, last, folder)
-        columns = ["strategy", "gain", "gain_low", "gain_high", "under_fulfilment", "mean_band_mw", "cvar_eur_per_hour"]
-        print(f"{name}: {run}\n{pd.read_csv(folder / 'out/settlement.csv')[columns].round(4).to_string()}", flush=True)
+        table = pd.read_csv(folder / "out/settlement.csv").filter(regex="strategy|gain|won|capture|under|band|cvar")
+        print(f"{name}: {run}\n{table.round(4).to_string()}", flush=True)
