@@ -11,6 +11,7 @@ from .controllers import PERIOD, Controller, Seen, direct, pi
 
 BEST_METER_CLASS = 0.5  # %
 MARGIN_SHARE = 0.015  # of the root of the summed squared ratings, as the plants' fluctuations are independent
+MOST_MARGIN = 0.25  # bands; at rest, a larger one would look like an activation
 LEAST, MOST, MOST_ABOVE_AVAILABLE = -0.1, 1.2, 0.2  # ratings; a reading beyond them is absurd
 JUMP, RAMP_SECONDS = 0.1, 30  # after the target jumps by this share of the band, the plants have so long to follow
 
@@ -60,7 +61,7 @@ def pool_of(ratings: dict[str, float], band_mw: float, product: Product, setting
     sizes = np.array(list(ratings.values()))
     margin = settings.margin_mw
     if margin is None:
-        margin = min(MARGIN_SHARE * float(np.linalg.norm(sizes)), product.over_mw / 2)
+        margin = min(MARGIN_SHARE * float(np.linalg.norm(sizes)), MOST_MARGIN * band_mw, product.over_mw / 2)
     margin += max(0, settings.meter_class - BEST_METER_CLASS) / 100 * sizes.sum()
     controller: Controller = pi if settings.controller == "pi" else direct
     if settings.controller == "learned":

@@ -87,6 +87,10 @@ def test_the_third_full_test_passes_by_default_and_is_called_simulated(rehearse,
     assert "Simulated " in (tmp_path / "dashboard.html").read_text()[:600]
 
 
+def test_a_band_that_is_small_for_its_pool_passes_too(rehearse):
+    assert "The simulated delivery passed" in rehearse(band=0.5)[1]
+
+
 def test_it_fails_without_the_offset_correction(rehearse):
     kpis, said = rehearse(offset=0, margin_mw=0, **PLAIN)
     assert (0.65 < kpis["activation_quality"] < 0.8, "Try a larger `offset`" in said) == (True, True)
