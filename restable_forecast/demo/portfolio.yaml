@@ -36,3 +36,4 @@ horizons:
   week_ahead: {issue_time: "09:00", weekday: wednesday, first_day: 5, last_day: 9, sources: gfs}
   intraday: {every: 1h, hours: 6}
 reserve: {risk: 0.01, product_length: 1h}
+field_test: {country: DE}
