@@ -11,7 +11,7 @@ from .controllers import PERIOD, Controller, Seen, direct, pi
 
 BEST_METER_CLASS = 0.5  # %
 MARGIN_SHARE = 0.015  # of the root of the summed squared ratings, as the plants' fluctuations are independent
-MOST_MARGIN = 0.25  # bands; at rest, a larger one would look like an activation
+MOST_MARGIN = 0.08  # of the band: the rules of 2018 permit a tenth
 LEAST, MOST, MOST_ABOVE_AVAILABLE = -0.1, 1.2, 0.2  # ratings; a reading beyond them is absurd
 JUMP, RAMP_SECONDS = 0.1, 30  # after the target jumps by this share of the band, the plants have so long to follow
 

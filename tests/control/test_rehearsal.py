@@ -88,7 +88,8 @@ def test_the_third_full_test_passes_by_default_and_is_called_simulated(rehearse,
 
 
 def test_a_band_that_is_small_for_its_pool_passes_too(rehearse):
-    assert "The simulated delivery passed" in rehearse(band=0.5)[1]
+    kpis, said = rehearse(band=1)
+    assert ("The simulated delivery passed" in said, kpis["fcr_2018"]["activation_quality"] > 0.95) == (True, True)
 
 
 def test_it_fails_without_the_offset_correction(rehearse):
