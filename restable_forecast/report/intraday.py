@@ -51,6 +51,7 @@ def intraday_page(
         name=config.name,
         title=f"intraday forecast of {at.tz_convert(config.timezone):%Y-%m-%d %H:%M}",
         record=record,
+        measured_until=pd.Timestamp(until).tz_convert(config.timezone) if (until := record["measured_until"]) else None,
         endangered=[block for block in record["sold_blocks"] if block["at_risk"]],
         warnings=[*(str(Finding(**each)) for each in record["health"]), *record["warnings"]],
         summaries=of_forecast(config, issue)[::-1],
