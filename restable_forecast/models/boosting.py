@@ -13,5 +13,9 @@ QUIET: dict[str, Any] = {"verbose": -1, "num_threads": 1, "deterministic": True,
 
 def at_all_levels(quantiles: np.ndarray, knots: np.ndarray) -> np.ndarray:
     """Sort the quantiles at the knots, and interpolate between them as a normal distribution would."""
-    weights = np.array([np.interp(ndtri(LEVELS), ndtri(knots), unit) for unit in np.eye(len(knots))])
-    return np.sort(quantiles, axis=1) @ weights
+    return np.sort(quantiles, axis=1) @ knot_weights(LEVELS, knots)
+
+
+def knot_weights(levels: float | np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """By knot: its share of the quantile at each level."""
+    return np.array([np.interp(ndtri(levels), ndtri(knots), unit) for unit in np.eye(len(knots))])

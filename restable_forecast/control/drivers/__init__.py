@@ -31,6 +31,11 @@ def driver_for(protocol: str) -> Callable[[Link], Driver]:
 
 
 def typed(role: str, point: Point, value: float) -> tuple[str, float]:
-    """The point's type, and the value in it. Whole counts are rounded towards zero, to stay within the rating."""
+    """The point's type, and the value in it."""
     kind = point.type or {"limit": "float32", "enable": "bool", "revert": "int32"}[role]
-    return kind, value if "float" in kind else int(round(value, 6))
+    return kind, in_type(kind, value)
+
+
+def in_type(kind: str, value: float) -> float:
+    """Whole counts are rounded towards zero: a limit must never exceed the rating."""
+    return value if "float" in kind else int(round(value, 6))

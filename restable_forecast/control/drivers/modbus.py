@@ -5,7 +5,7 @@ import logging
 from pymodbus.client import ModbusTcpClient
 
 from ...config.links import Link, Point
-from . import TIMEOUT
+from . import TIMEOUT, in_type
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # we report failures ourselves, once and by plant
 MOST_REGISTERS = 125
@@ -54,9 +54,7 @@ class Connection:
         return [self.value(self.points[role]) for role in roles]
 
     def put(self, point: Point, value: float) -> None:
-        raw = value / self.factor(point)
-        # Whole counts are rounded towards zero: a limit must never exceed the rating.
-        raw = raw if "float" in (point.type or "") else int(round(raw, 6))
+        raw = in_type(point.type or "uint16", value / self.factor(point))
         words = self.client.convert_to_registers(raw, _kind(point))[:: -1 if point.low_word_first else 1]
         if (answer := self.client.write_registers(int(point.at), words, device_id=self.device)).isError():
             raise LookupError(f"register {point.at} cannot be written (Modbus exception {answer.exception_code})")

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...contracts.levels import LEVELS
 from ...features.examples import Examples
+from ..boosting import knot_weights
 from ..climatology import Climatology
 from .folds import shifted_rows
 from .heard import Heard
@@ -16,7 +16,7 @@ from .plant import HIGH, KNOTS, LOW, MEDIAN, PlantForecast
 
 @cache
 def _knot_weights(level: float) -> np.ndarray:
-    return np.array([np.interp(ndtri(level), ndtri(KNOTS), unit) for unit in np.eye(len(KNOTS))])
+    return knot_weights(level, KNOTS)
 
 
 @dataclass(frozen=True)
