@@ -1,4 +1,4 @@
-"""How much boosting a technology's plants get. The quick effort costs under 1 % of accuracy, and half the time."""
+"""How much boosting a technology's plants get. Large fleets trade a little accuracy for time."""
 
 from typing import Any, NamedTuple
 
